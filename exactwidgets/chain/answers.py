@@ -7,7 +7,7 @@ import numpy as np
 from ..design.allocations import tossed_peak
 from ..design.policy import Policy
 from ..design.schedule import Block
-from ..kernels.blocks import LANES
+from ..kernels.lanes import LANES
 from ..kernels.shares import GIVEN, PERMUTED, TOSSED, Answers, cut_into_bands
 from ..support.arrays import Floats
 from ..support.threads import ordered_map

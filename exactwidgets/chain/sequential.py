@@ -9,6 +9,7 @@ from ..design.plan import Plan
 from ..design.policy import Rows
 from ..design.rules.base import Traits
 from ..kernels.forward import LEAST_CHANCE, advance_tile, stages_between_floors
+from ..kernels.lanes import aligned_zeros
 from ..kernels.packing import matrix_offsets, state_count
 from ..support.arrays import Floats, Mask
 from ..support.threads import thread_count
@@ -32,9 +33,10 @@ class SequentialWalk:
         self._policy = plan.policy()
         low, high = plan.traits.chance_range
         self._floor_every = stages_between_floors(max(min(low, 1 - high), LEAST_CHANCE), plan.n)
-        self._offsets = matrix_offsets(plan.n, mirrored)
-        self._store = np.zeros(self._offsets[-1] + 1)  # the kernel reads one past the last row
+        self._offsets = matrix_offsets(plan.n, mirrored, pad_rows=True)
+        self._store = aligned_zeros(self._offsets[-1] + 1)  # the kernel reads one past the last row
         self._stage = plan.burn_in
+        self._final: dict[int, Floats] = {}
         self._matrix(self._least)[:] = 1
 
     @staticmethod
@@ -47,8 +49,19 @@ class SequentialWalk:
         return range(self._least, (self._stage // 2 if self._mirrored else self._stage - self._least) + 1)
 
     def _matrix(self, n_c: int) -> Floats:
+        if n_c in self._final:
+            return self._final[n_c]
         whole = self._store[self._offsets[n_c] : self._offsets[n_c + 1]].reshape(n_c + 1, -1)
-        return whole[:, self._n - self._stage :]
+        return whole[:, n_c - self._stage - 1 :]
+
+    def _packed(self, n_c: int) -> Floats:
+        """A contiguous copy of a matrix. The last stage's takes the place of the original, to spare the memory."""
+        h = self._matrix(n_c)
+        if self._stage < self._n:
+            return h.copy()
+        self._final[n_c] = self._store[self._offsets[n_c] :][: h.size].reshape(h.shape)
+        self._final[n_c][:] = h
+        return self._final[n_c]
 
     def _tile(self, sizes_d: range, first: int, last: int) -> None:
         columns, rows = [], []
@@ -61,17 +74,14 @@ class SequentialWalk:
         for _, run in itertools.groupby(zip(columns, rows, strict=True), key=lambda pair: id(pair[1].chances)):
             together, answers = zip(*run, strict=True)
             said = answers[0].chances, np.concatenate([each.starts for each in answers])
-            handed = np.zeros((len(together) * (last - first + 2), together[-1][0] + 1))
             place = np.array(together), first, last, self._mirrored, self._floor_every
-            advance_tile(self._store, self._offsets, self._n, *place, *said, handed, handed)
+            advance_tile(self._store, self._offsets, self._n, *place, *said)
 
     def advance(self, stage: int) -> Layer:
         shape = TILE if self._policy.tabulated else _untabulated_tile(stage)
         sweep(self._tile, self._stage, stage, shape, least=self._least, mirrored=self._mirrored, label=_LABEL)
         self._stage = stage
-        matrices = {n_c: self._matrix(n_c) for n_c in self._sizes() if self._matrix(n_c).any()}
-        if stage < self._n:
-            matrices = {n_c: h.copy() for n_c, h in matrices.items()}
+        matrices = {n_c: self._packed(n_c) for n_c in self._sizes() if self._matrix(n_c).any()}
         return Layer(stage, matrices, self._mirrored)
 
     def stop(self, stopped: Callable[[int], Mask]) -> None:

@@ -4,20 +4,34 @@ With m an arm's posterior mean, its value is Q = m (1 + V after a success) + (1 
 
     V = p max(Q_c, Q_d) + (1 - p) min(Q_c, Q_d) = (Q_c + Q_d) / 2 + (p - 1/2) |Q_c - Q_d|.
 
+Most states need no recursion. With r participants left and a lead of D = m_c - m_d, keeping to the leader is worth
+
+    L = r (p max(m_c, m_d) + (1 - p) min(m_c, m_d)),
+
+and changing course gains only where D has changed sign. D is a martingale. If the squared ranges of its steps sum to at
+most R, then by Azuma and Hoeffding's inequality L <= V <= L (1 + exp(-z) / z), with z = 2 D^2 / R. So where z is above
+`_SETTLED`, L is V to well within the rounding of either, and the leader is the choice.
+
 Along s_d the choice nearly always runs control, tie, developmental. Such a row is a window on `step_table`, and
-one integer stores it. See `forward` on what keeps the inner loop vectorised.
+one integer stores it.
 """
 
+import math
+
 import numpy as np
-from numpy import uint64
 from numpy.typing import NDArray
 
 from ..support.arrays import Floats, Ints
 from .compiler import kernel
+from .lanes import LANES, load, padded, prefetch, put, spread
+from .packing import ROWS_A_VISIT
 
 # Arms tie when their values differ by no more than this share of their sum, as in Baas, Jacko and Villar's tables.
 ARM_TIE = 1e-13
 IRREGULAR = -1
+_SETTLED = 36  # exp(-z) / z is then below 1e-17
+# A state's ticket is this plus its s_d, so that one sum of tickets holds both their number and the sum of their s_d.
+_TICKET = 2**32
 
 
 def step_table(n: int, p: float) -> Floats:
@@ -31,9 +45,26 @@ def step_table(n: int, p: float) -> Floats:
 
 
 @kernel
+def open_lead(n_c: int, n_d: int, n: int, priors: Floats, least: int) -> float:
+    """The greatest |D| that is not settled. While an arm may yet be forced, none is."""
+    if min(n_c, n_d) < least:
+        return 1.0
+    weight_c, weight_d, left = priors[0, 0] + priors[0, 1] + n_c, priors[1, 0] + priors[1, 1] + n_d, n - n_c - n_d
+    # An outcome's range is 1 / (weight + 1), so R is greatest if the weights end as equal as they can.
+    to_c = min(max((left + weight_d - weight_c) / 2, 0.0), left)
+    ranges = to_c / weight_c / (weight_c + to_c) + (left - to_c) / weight_d / (weight_d + (left - to_c))
+    return min(max(math.sqrt(_SETTLED * ranges / 2), _widest_tie(left)), 1.0)
+
+
+@kernel
+def _widest_tie(left: int) -> float:
+    """No value is above the number of participants left, which bounds the gap between arms that tie."""
+    return 4 * ARM_TIE * left
+
+
+@kernel
 def induct_tile(
     values: Floats,
-    alias: Floats,
     offsets: Ints,
     n: int,
     columns: Ints,
@@ -47,92 +78,118 @@ def induct_tile(
 ) -> int:
     """Step V back through some `columns`, each (n_d, lowest n_c, highest n_c), in place; count the irregular rows.
 
-    The matrix of n_c begins at `offsets[n_c]` and has width n - n_c + 1. `alias` is `values` again, under a name
-    through which the inner loop reads the next n_c's matrix. All the tile's matrices move down their rows together,
-    each stage one row behind the next. A column that meets the diagonal of a mirrored layer must be a tile by itself.
+    The matrix of n_c begins at `offsets[n_c]` and has width n - n_c + 1, padded. All the tile's matrices move down
+    their rows together, each stage one row behind the next. A column that meets the diagonal of a mirrored layer must
+    be a tile by itself. A row holds V only as far as the recursion of an earlier state reads it.
 
     Each row's window goes to `starts`, in which a column begins at `firsts[n_d]`. A row that has none is marked
     IRREGULAR, and `choices[column, n_c - lowest, s_c]` gets 1 for control, 0 for a tie and -1 otherwise.
     """
-    widest, one = columns[0, 0] + 1, uint64(1)
-    means_d = np.empty((columns.shape[0], widest))
-    for column in range(columns.shape[0]):
-        for j in range(widest):
-            means_d[column, j] = (priors[1, 0] + j) / (priors[1, 0] + priors[1, 1] + columns[column, 0])
-    gaps, signs = np.empty(widest), np.empty(widest, np.int64)
+    count, widest = columns.shape[0], padded(columns[0, 0] + 1)
+    means_d, tickets, gaps = np.zeros(count * widest), np.zeros(count * widest), np.zeros(widest)
+    # How far along s_d, from where the means are level, a row needs the recursion, and how far it will be read.
+    open_reach, read_reach = np.zeros(choices.shape[:2]), np.zeros(choices.shape[:2])
+    for column in range(count):
+        n_d, low, high = columns[column, 0], columns[column, 1], columns[column, 2]
+        weight_d = priors[1, 0] + priors[1, 1] + n_d
+        for s_d in range(n_d + 1):
+            means_d[column * widest + s_d] = (priors[1, 0] + s_d) / weight_d
+            tickets[column * widest + s_d] = _TICKET + s_d
+        for n_c in range(low, high + 1):
+            before_c = open_lead(max(n_c - 1, 0), n_d, n, priors, least) + 1 / (priors[0, 0] + priors[0, 1] + n_c)
+            before_d = open_lead(n_c, max(n_d - 1, 0), n, priors, least) + 1 / weight_d
+            open_reach[column, n_c - low] = open_lead(n_c, n_d, n, priors, least) * weight_d
+            read_reach[column, n_c - low] = max(before_c, before_d) * weight_d + 1
     diagonal = mirrored and columns[0, 2] == columns[0, 0]
-    transposed = np.empty((widest + 1) * widest if diagonal else 0)
+    transposed = np.zeros((widest + 1) * widest if diagonal else 0)
     if diagonal:
         # V at (n_d + 1, n_d) is not stored: it is the transpose of V at (n_d, n_d + 1).
-        for i in range(widest):
-            for k in range(widest + 1):
-                transposed[k * widest + i] = values[offsets[widest - 1] + i * (n - widest + 2) + k]
+        n_d = columns[0, 0]
+        for i in range(n_d + 1):
+            for k in range(n_d + 2):
+                transposed[k * widest + i] = values[offsets[n_d] + i * padded(n - n_d + 1) + k]
 
     irregular, latest = 0, columns[0, 0] + columns[0, 2]
-    for front in range(latest - columns[-1, 0] + 1):
-        for column in range(uint64(columns.shape[0])):
-            n_d, low, high = columns[column, 0], columns[column, 1], columns[column, 2]
-            width = uint64(n_d + 1)
+    for front in range(0, latest - columns[-1, 0] + 1, ROWS_A_VISIT):
+        for column in range(count):
+            n_d, low, high, own = columns[column, 0], columns[column, 1], columns[column, 2], column * widest
             for n_c in range(high, low - 1, -1):
-                s_c = front - (latest - n_c - n_d)
-                if not 0 <= s_c <= n_c:
-                    continue
-                row = uint64(offsets[n_c] + s_c * (n - n_c + 1))
+                top, left, width = front - (latest - n_c - n_d), n - n_c - n_d, padded(n - n_c + 1)
                 if diagonal and n_c == n_d:
-                    after, failure, stride = transposed, uint64(s_c) * width, width
+                    after, corner, stride = transposed, 0, widest
                 else:
-                    after, failure, stride = alias, uint64(offsets[n_c + 1] + s_c * (n - n_c)), uint64(n - n_c)
-                success = failure + stride
-                mean_c = (priors[0, 0] + s_c) / (priors[0, 0] + priors[0, 1] + n_c)
+                    after, corner, stride = values, offsets[n_c + 1], padded(n - n_c)
                 # An arm is forced once it needs every remaining place to reach its least size.
                 force_c, force_d = least + n_d >= n, least + n_c >= n
                 share_c = 1.0 if force_c else 0.0 if force_d else 0.5
                 edge = 0.0 if force_c or force_d else p - 0.5
 
-                for j in range(width):
-                    q_c = after[failure + j] + mean_c * (1 + after[success + j] - after[failure + j])
-                    q_d = values[row + j] + means_d[column, j] * (1 + values[row + j + one] - values[row + j])
-                    gaps[j] = gap = q_c - q_d
-                    values[row + j] = q_d + share_c * gap + edge * abs(gap)
+                for s_c in range(max(top, 0), min(top + ROWS_A_VISIT, n_c + 1)):
+                    row, failure = offsets[n_c] + s_c * width, corner + s_c * stride
+                    mean_c = (priors[0, 0] + s_c) / (priors[0, 0] + priors[0, 1] + n_c)
+                    level = mean_c * (priors[1, 0] + priors[1, 1] + n_d) - priors[1, 0]
+                    begin, end = _span(level, open_reach[column, n_c - low], n_d)
+                    for_control, closest = spread(0), spread(math.inf)
+                    for j in range(begin, end, LANES):
+                        prefetch(values, row + width + j)
+                        prefetch(after, failure + 2 * stride + j)
+                        v_c, v_d = load(after, failure + j), load(values, row + j)
+                        q_c = v_c + mean_c * (1 + load(after, failure + stride + j) - v_c)
+                        q_d = v_d + load(means_d, own + j) * (1 + load(values, row + j + 1) - v_d)
+                        gap = q_c - q_d
+                        put(gaps, j, gap)
+                        put(values, row + j, q_d + share_c * gap + edge * abs(gap))
+                        for_control, closest = for_control + (gap > 0) * load(tickets, own + j), min(closest, abs(gap))
+                    # One more vector on each side, since the reader's span is rounded outwards too.
+                    read_begin, read_end = _span(level, read_reach[column, n_c - low], n_d)
+                    for j in range(max(read_begin - LANES, 0), begin, LANES):
+                        put(values, row + j, left * p * mean_c + left * (1 - p) * load(means_d, own + j))
+                    for j in range(end, min(read_end + LANES, n_d + 1), LANES):
+                        put(values, row + j, left * (1 - p) * mean_c + left * p * load(means_d, own + j))
 
-                index = firsts[n_d] + n_c * (n_c + 1) // 2 + s_c
-                if force_c or force_d:
-                    starts[index] = 2 * n * (n + 1) + n * force_d
-                    continue
-                # No value is above the number of participants left, which bounds the gap of a tie.
-                step = _clear_step(gaps, n_d + 1, 4 * ARM_TIE * (n - n_c - n_d))
-                starts[index] = n - step if step >= 0 else _window(signs, gaps, values[row : row + width], edge, n)
-                if starts[index] == IRREGULAR:
-                    irregular += 1
-                    for j in range(width):
-                        choices[column, n_c - low, s_c, j] = signs[j]
+                    index = firsts[n_d] + n_c * (n_c + 1) // 2 + s_c
+                    control, places = divmod(int(sum(for_control)), _TICKET)
+                    control_first = 2 * places == control * (2 * begin + control - 1)  # no others have so small a sum
+                    if force_c or force_d:
+                        starts[index] = 2 * n * (n + 1) + n * force_d
+                    elif control_first and sum(closest > _widest_tie(left)) == LANES:
+                        starts[index] = n - begin - control
+                    else:
+                        signs = _signs(gaps, values[row : row + n_d + 1], begin, end, edge)
+                        starts[index] = _window(signs, n)
+                        if starts[index] == IRREGULAR:
+                            irregular += 1
+                            for j in range(n_d + 1):
+                                choices[column, n_c - low, s_c, j] = signs[j]
     return irregular
 
 
 @kernel
-def _clear_step(gaps: Floats, width: int, margin: float) -> int:
-    """How many places choose control, if those come first and no gap is within a margin of 0; otherwise -1."""
-    step, left = 0, width
-    while left > 1:
-        half = left // 2
-        step, left = step + half * (gaps[uint64(step + half)] > 0), left - half
-    step += gaps[uint64(step)] > 0
-    clear = 0
-    for j in range(uint64(step)):
-        clear += gaps[j] > margin
-    for j in range(uint64(step), uint64(width)):
-        clear += gaps[j] < -margin
-    return step if clear == width else -1
+def _span(level: float, reach: float, n_d: int) -> tuple[int, int]:
+    """Whole vectors of a row, at least one, that hold every s_d within reach of a level."""
+    lowest, highest = int(min(max(level - reach, 0.0), n_d)), int(min(max(level + reach, 0.0), n_d))
+    return lowest // LANES * LANES, padded(highest + 1)
 
 
 @kernel
-def _window(signs: Ints, gaps: Floats, values: Floats, edge: float, n: int) -> int:
-    """Fill in the signs of a row's gaps, with 0 for a tie, and say where the row starts in the table of steps."""
-    control = ties = rises = 0
-    for j in range(uint64(values.size)):
-        tie = ARM_TIE * 2 * (values[j] - edge * abs(gaps[j]))
-        signs[j] = int(gaps[j] > tie) - int(gaps[j] < -tie)
+def _signs(gaps: Floats, values: Floats, begin: int, end: int, edge: float) -> Floats:
+    """Along a row, 1 for control, 0 for a tie and -1 otherwise. It is settled before `begin` and from `end`."""
+    signs = np.zeros(values.size)
+    for j in range(values.size):
+        if begin <= j < end:
+            tie = ARM_TIE * 2 * (values[j] - edge * abs(gaps[j]))
+            signs[j] = int(gaps[j] > tie) - int(gaps[j] < -tie)
+        else:
+            signs[j] = 1 if j < begin else -1
+    return signs
+
+
+@kernel
+def _window(signs: Floats, n: int) -> int:
+    """Where a row of choices starts in the table of steps."""
+    control = ties = 0
+    for j in range(signs.size):
+        if j and signs[j] > signs[j - 1]:
+            return IRREGULAR
         control, ties = control + (signs[j] > 0), ties + (signs[j] == 0)
-    for j in range(uint64(values.size - 1)):
-        rises += signs[j + uint64(1)] > signs[j]
-    return IRREGULAR if rises else 2 * n * ties + n - ties - control
+    return 2 * n * ties + n - ties - control

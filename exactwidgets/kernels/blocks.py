@@ -1,4 +1,4 @@
-"""The forward recursion for h, by several participants at once. See `forward` for h, and on vectorised loops.
+"""The forward recursion for h, by several participants at once. See `forward` for h.
 
 To give an arm of s successes and f failures m more participants is to raise the degree of a Bernstein polynomial:
 
@@ -8,6 +8,11 @@ Write X and Y for one more participant on control and on the developmental arm. 
 times a share of an old one, over control's places k in the block. Most of those shares are thin bands, for which Y^m
 is cheap by the formula. The powers of X are then shared, by Horner's rule. A strip of a few rows goes through all of
 them while it is in the processor's cache, and leaves just its last row at each power for the next strip.
+
+Two habits keep the inner loops vectorised. Indices are unsigned, since a signed one is checked for being negative.
+And an array that a loop writes is read there only at a constant distance: at any other, the compiler guards the loop
+with an overlap test that an update in place always fails, and the scalar fallback is three times slower. Most loops
+are short, so they run on to a multiple of `LANES`, over spare zeros, to avoid a scalar remainder.
 """
 
 from typing import NamedTuple
@@ -18,12 +23,10 @@ from numpy import uint64
 from ..support.arrays import Floats, Ints
 from .compiler import kernel
 from .forward import FLOOR, floored, part
+from .lanes import LANES, padded, prefetch
 from .matrices import Matrices
-from .prefetch import prefetch
 from .shares import GIVEN, PERMUTED, Answers, fill_tossed, rounded_share
 
-# Most loops here are short. They run on to a multiple of this, over spare zeros, to avoid a slow scalar remainder.
-LANES = 8
 _STRIP = 8  # rows
 _UNFLOORED_STEPS = 8  # so many cannot take the floor down to 0
 _LARGEST_COEFFICIENT = 1e300
@@ -61,11 +64,6 @@ def pascal(n: int, most_added: int) -> Pascal:
     table = np.array(rows)
     layouts = table.T, table.T[::-1, ::-1], table, table[::-1, ::-1]
     return Pascal(*(np.ascontiguousarray(np.pad(layout, ((0, 0), (0, LANES)))) for layout in layouts))
-
-
-@kernel
-def _padded(width: int) -> int:
-    return (width + LANES - 1) & -LANES
 
 
 @kernel
@@ -107,7 +105,7 @@ def _add_share(
             for j in range(length):
                 strip[row, into + j] += part(part(old[at + j], weight), rounded_share(said[answer + j], count))
         else:
-            fill_tossed(shares, said, asked + first, _padded(int(end - begin)), count, answers.size)
+            fill_tossed(shares, said, asked + first, padded(int(end - begin)), count, answers.size)
             for j in range(length):
                 strip[row, into + j] += part(part(old[at + j], weight), shares[j])
 
@@ -133,7 +131,7 @@ def _add_developmental(strip: Floats, spans: Ints, n_d: int, added: int, table: 
         widest = max(widest, spans[row, 1] - spans[row, 0])
     # The same sum in either order, with the longer loop inside. Rows take turns, so that none waits for its own stores.
     if widest <= added:
-        gains = uint64(_padded(added + 1))
+        gains = uint64(padded(added + 1))
         for j in range(widest):
             for row in range(uint64(strip.shape[0])):
                 if spans[row, 0] + j < spans[row, 1]:
@@ -144,7 +142,7 @@ def _add_developmental(strip: Floats, spans: Ints, n_d: int, added: int, table: 
     else:
         for k in range(uint64(added + 1)):
             for row in range(uint64(strip.shape[0])):
-                s, length = uint64(spans[row, 0]), uint64(_padded(max(spans[row, 1] - spans[row, 0], 0)))
+                s, length = uint64(spans[row, 0]), uint64(padded(max(spans[row, 1] - spans[row, 0], 0)))
                 for j in range(length):
                     weight = by_gain[k, s + j] * by_gain_reversed[skipped + k, unseen + s + j]
                     sums[row, s + k + j] += weight * strip[row, s + j]
@@ -153,7 +151,7 @@ def _add_developmental(strip: Floats, spans: Ints, n_d: int, added: int, table: 
         if spans[row, 1]:
             spans[row, 1] += added
             s = uint64(spans[row, 0])
-            for j in range(uint64(_padded(spans[row, 1] - spans[row, 0]))):
+            for j in range(uint64(padded(spans[row, 1] - spans[row, 0]))):
                 strip[row, s + j], sums[row, s + j] = part(sums[row, s + j], inverse), 0
 
 
@@ -168,7 +166,7 @@ def _add_control(strip: Floats, spans: Ints, top: int, n_c: int, earlier: Floats
         spans[row, 0], spans[row, 1] = low, high
         s_c = top + np.int64(row)
         success, failure = s_c * inverse, (n_c - s_c) * inverse
-        s, length = uint64(low & -LANES), uint64(_padded(max(high - (low & -LANES), 0)))
+        s, length = uint64(low & -LANES), uint64(padded(max(high - (low & -LANES), 0)))
         for j in range(length):
             h = strip[row, s + j]
             strip[row, s + j], earlier[kept, s + j] = success * earlier[kept, s + j] + failure * h, h
@@ -186,7 +184,7 @@ def _move(strip: Floats, spans: Ints, into: Floats, into_spans: Ints) -> None:
         into_spans[row, 0], into_spans[row, 1] = min(into_spans[row, 0], begin), max(into_spans[row, 1], end)
         spans[row, 0], spans[row, 1] = _NOWHERE, 0
         s = uint64(begin & -LANES)
-        for j in range(uint64(_padded(max(end - (begin & -LANES), 0)))):
+        for j in range(uint64(padded(max(end - (begin & -LANES), 0)))):
             into[row, s + j] += strip[row, s + j]
             strip[row, s + j] = 0
 
@@ -215,7 +213,7 @@ def _empty_rows(count: int, width: int) -> tuple[Floats, Ints]:
     spans = np.zeros((count, 2), np.int64)
     for row in range(count):
         spans[row, 0] = _NOWHERE
-    return np.zeros((count, _padded(width) + LANES)), spans
+    return np.zeros((count, padded(width) + LANES)), spans
 
 
 @kernel

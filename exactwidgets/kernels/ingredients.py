@@ -5,8 +5,10 @@ else, so the list is complete. It is read from memory: a file may have been edit
 """
 
 import hashlib
+import pkgutil
 import sys
 from collections.abc import Iterable, Iterator
+from pathlib import Path
 from types import CodeType, ModuleType
 from typing import Any
 
@@ -15,9 +17,12 @@ import numba
 import numpy as np
 from numba.extending import is_jitted
 
-# What these hold changes only with their versions.
+from . import lanes
+
+# What these hold changes only with their versions. `lanes` extends the compiler, so its version is its text.
 _LIBRARIES = ("builtins", "math", "cmath", "operator", "numpy", "numba", "llvmlite")
-_VERSIONS = (sys.version, np.__version__, numba.__version__, llvmlite.__version__)
+_LANES_VERSION = hashlib.sha256(pkgutil.get_data(lanes.__name__, Path(lanes.__file__).name) or b"").hexdigest()
+_VERSIONS = (sys.version, np.__version__, numba.__version__, llvmlite.__version__, _LANES_VERSION)
 _PLAIN = (bool, int, float, complex, str, bytes, type(None), type(...), slice)
 
 _first_seen: dict[Any, str] = {}
@@ -49,10 +54,6 @@ def _argument(kind: Any) -> str:
     return f"{kind} {list(getattr(kind, 'fields', ()))} {members}"
 
 
-def _is_compiled(value: Any) -> bool:
-    return is_jitted(value) or isinstance(value, numba.core.extending._Intrinsic)
-
-
 def _names(code: CodeType) -> Iterator[str]:
     """The globals and attributes that code names, inner functions and comprehensions included."""
     yield from code.co_names
@@ -69,7 +70,7 @@ class _Recipe:
         self.callees: list[Any] = []
         self._names = sorted(set(_names(function.__code__)))
         self._modules: set[ModuleType] = set()
-        options = sorted(getattr(kernel, "targetoptions", {}).items())
+        options = sorted(kernel.targetoptions.items())
         cells = [cell.cell_contents for cell in function.__closure__ or ()]
         self.text = self._value([options, function.__code__, function.__defaults__, cells])
         self.text += self._members(function.__globals__)
@@ -88,10 +89,10 @@ class _Recipe:
             return f"{{{', '.join(sorted(map(self._value, value)))}}}"
         if isinstance(value, CodeType):
             return self._value([value.co_code, value.co_consts, value.co_names, value.co_varnames, value.co_argcount])
-        if _is_compiled(value):
+        if is_jitted(value):
             if value not in self.callees:
                 self.callees.append(value)
-            return f"{value.__module__}.{value.__name__}"
+            return f"{value.py_func.__module__}.{value.py_func.__name__}"
         if isinstance(value, type) and issubclass(value, tuple) and hasattr(value, "_fields"):
             return value.__name__ + self._value([value._fields, value.__new__.__defaults__])
         if isinstance(value, ModuleType):
@@ -100,6 +101,7 @@ class _Recipe:
             self._modules.add(value)
             return value.__name__ + self._members(vars(value))
         home = getattr(value, "__module__", None) or type(value).__module__
-        if home.partition(".")[0] in _LIBRARIES and (callable(value) or isinstance(value, np.dtype)):
+        known = home.partition(".")[0] in _LIBRARIES or home == lanes.__name__
+        if known and (callable(value) or isinstance(value, np.dtype)):
             return f"{home}.{getattr(value, '__name__', value)}"
         raise UnknownIngredient(f"A kernel uses {value!r}.")

@@ -1,7 +1,7 @@
 """Sweep the lattice of arm sizes (n_c, n_d) in place, several stages at a time, on several threads.
 
 One stage a sweep would be bound by memory. So the stages are cut into bands, and a band into tiles of a few columns of
-n_d. A kernel takes one row of every matrix through the whole tile while it is in the core's cache. Each thread takes
+n_d. A kernel takes a few rows of every matrix through the whole tile while they are in the cache. Each thread takes
 a band and follows one tile behind the band before. No sum is split, so the threads cannot change a result.
 """
 
@@ -25,7 +25,7 @@ class Shape(NamedTuple):
     columns: int
 
 
-# At n = 1,000 a column's rows take 100 KB. Only one update in eight reads a row from main memory.
+# Only one update in eight reads a row from main memory.
 TILE = Shape(24, 12)
 
 

@@ -71,8 +71,15 @@ def test_the_shape_of_a_tile_changes_nothing(rule, monkeypatch):
     assert tiled.same_numbers(start_walk(design).advance(47))
 
 
+def test_a_walk_gives_its_last_layer_again():
+    design = ew.Design(ew.Thompson(), 21)
+    walk = start_walk(design)
+    walk.advance(21)
+    assert walk.advance(21).same_numbers(start_walk(design).advance(21))
+
+
 def test_choices_that_are_no_step_along_a_row():
-    # No real prior is known to give them. With this one a success lowers an arm's mean, which turns each row round.
+    # Real priors give them only at the edge of a tie. With this one a success lowers a mean, which turns rows round.
     rule, prior = ew.RandomizedDP(0.75), ((-25, -25), (-25, -24))
     object.__setattr__(rule, "prior", prior)
     design = ew.Design(rule, 6)

@@ -4,6 +4,7 @@ import importlib
 import multiprocessing
 import os
 import pkgutil
+import runpy
 import sys
 import tempfile
 import threading
@@ -112,6 +113,18 @@ def test_an_unwritable_or_full_disk_leaves_no_old_code_in_use(package, monkeypat
         patch.setattr(module, name, refuse)
         assert package.run("inner") == (2, True)
     assert package.run("inner") == (2, True)
+
+
+def test_a_change_to_the_vector_arithmetic_changes_every_kernels_ingredients(package, monkeypatch):
+    def text():
+        return runpy.run_module("exactwidgets.kernels.ingredients")["ingredients"](inner)
+
+    inner, read = package.start("inner"), pkgutil.get_data
+    monkeypatch.delitem(sys.modules, "exactwidgets.kernels.ingredients")
+    before = text()
+    assert text() == before
+    monkeypatch.setattr(pkgutil, "get_data", lambda *name: read(*name).replace(b"builder.fsub", b"builder.fadd"))
+    assert text() != before
 
 
 def test_every_kernel_of_ours_can_be_kept():

@@ -1,9 +1,12 @@
 """Randomized dynamic programming."""
 
+import math
+
 import numpy as np
 from numpy.typing import NDArray
 
 from ...kernels.backward import IRREGULAR, induct_tile, step_table
+from ...kernels.lanes import aligned_zeros
 from ...kernels.packing import matrix_offsets, state_count
 from ...support.arrays import Floats, Ints
 from ...support.domains import Real, Whole, refusal
@@ -42,6 +45,10 @@ class RandomizedDP(Rule):
     p: float = parameter("Chance of the better choice", Real(0.5, 1, slider=(0.5, 1, 0.01)), default=0.9)
     prior: Prior = parameter("Beta prior", ARM_PRIORS, default=(1, 1))
     min_per_arm: int = parameter("Least on each arm", Whole(0, slider=(0, 50, 1)), default=0)
+
+    def _check(self) -> None:
+        if any(math.isinf(a + b) for a, b in by_arm(self.prior).tolist()):
+            raise refusal("prior", self.prior, "two numbers with a finite sum")
 
     def _describe(self, setting: Setting) -> str:
         aim = "the fewest expected events" if setting.harmful else "the most expected successes"
@@ -109,8 +116,8 @@ class _OptimalPolicy(Policy):
         self._starts = np.split(self._all_starts, ends[:-1])
         self._irregular: dict[tuple[int, int], NDArray[np.int8]] = {}
 
-        offsets, priors = matrix_offsets(n, self._mirrored), by_arm(rule.prior)
-        values = np.zeros(offsets[-1])
+        offsets, priors = matrix_offsets(n, self._mirrored, pad_rows=True), by_arm(rule.prior)
+        values = aligned_zeros(offsets[-1] + 1)  # the kernel reads one past the last row
 
         def induct(sizes_d: range, first: int, last: int) -> None:
             columns = [(n_d, max(first - n_d, 0), min(last - 1 - n_d, highest[n_d])) for n_d in sizes_d if n_d < last]
@@ -119,7 +126,7 @@ class _OptimalPolicy(Policy):
                 return
             choices = np.empty((len(columns), last - first, columns[-1][2] + 1, columns[0][0] + 1), np.int8)
             place, aim = (offsets, n, np.array(columns), self._mirrored), (rule.p, priors, rule.min_per_arm)
-            if induct_tile(values, values, *place, *aim, self._all_starts, self._firsts, choices):
+            if induct_tile(values, *place, *aim, self._all_starts, self._firsts, choices):
                 require_memory(choices.nbytes, f"The policy of {rule!r}", lambda _: f"Use an n below {n}.")
                 for (n_d, low, high), column in zip(columns, choices, strict=True):
                     for n_c in range(low, high + 1):
