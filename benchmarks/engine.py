@@ -132,6 +132,7 @@ def grid_lines() -> Iterator[Line]:
 def start_lines() -> Iterator[Line]:
     with tempfile.TemporaryDirectory() as folder:
         environment = {**os.environ, "NUMBA_CACHE_DIR": folder, "EXACTWIDGETS_PROGRESS": "0"}
+        environment.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed package has its bytecode
         run = functools.partial(subprocess.run, [sys.executable, "-c", FIRST_RESULT], env=environment, check=True)
         yield Line("First result in a new process, n = 60, nothing compiled", 20, seconds(run), "s")
         yield Line("  afterwards", 3, seconds(run), "s")

@@ -54,7 +54,10 @@ from 100,000 trials, and ± gives the standard error.
 Our log-rank figures are higher, and where the power is high they differ by more than simulation error. The paper does
 not say how it censors a sequence's last outcome, and the choice matters. Here it is left out. At a rate of 0.83,
 censoring it even if it is a failure gives 39.4%, and counting it like any other gives 43.2%, each with a standard error
-of 0.2. No reading of the paper that we tried fits every row.
+of 0.2. The authors' script (`calculate_OCs_M_PTW_trial.jl` in the repository SB11S/exact_analysis_RA_designs) counts a
+last failure, and censors a last success one place later. That gives 41.3%, so it is not the table's rule either. One of
+four variants of it that we tried fits every row: after a last failure too, add a run of one on the other arm, and count
+it as a failure. Nobody had that failure, so it is not counted here.
 
 Our critical value for the unconditional test is {reiertsen_value:.8f}. The paper's is 1.96262316. The recomputed
 1.96215482 gives the same region as ours, but belongs to states that the design cannot reach.
