@@ -56,8 +56,8 @@ not say how it censors a sequence's last outcome, and the choice matters. Here i
 censoring it even if it is a failure gives 39.4%, and counting it like any other gives 43.2%, each with a standard error
 of 0.2. The authors' script (`calculate_OCs_M_PTW_trial.jl` in the repository SB11S/exact_analysis_RA_designs) counts a
 last failure, and censors a last success one place later. That gives 41.3%, so it is not the table's rule either. One of
-four variants of it that we tried fits every row: after a last failure too, add a run of one on the other arm, and count
-it as a failure. Nobody had that failure, so it is not counted here.
+four variants of it that we tried fits every row. It keeps a run censored at the cut-off that the script drops, and
+adds a failure on the other arm after a last failure. Nobody had that failure, so it is not counted here.
 
 Our critical value for the unconditional test is {reiertsen_value:.8f}. The paper's is 1.96262316. The recomputed
 1.96215482 gives the same region as ours, but belongs to states that the design cannot reach.
