@@ -17,7 +17,7 @@ from ..support.domains import Instance, Several, refusal
 from ..support.labels import labelled
 from ..support.words import listed, paragraph
 from .blocks import Block, Figure, Heading, Table
-from .wording import rounded_up
+from .wording import bound_text, places_for
 
 _TESTS = Several(Instance(multiarm.Test, "a test from exactwidgets.multiarm, as the design is"))
 _MOST_CASES_DRAWN, _MOST_SCENARIOS_BY_LOOK = 8, 4
@@ -34,16 +34,6 @@ _BY_LOOK = {
     "stop_equivalence": "Equivalence",
     "stop_futility": "Futility",
     "stop_probability": "Ends here",
-}
-_OF_AN_ANALYSIS = {
-    "look": "Enrolled",
-    "posterior_mean": "Posterior mean",
-    "p_best": "P(best)",
-    "p_better": "P(better than control)",
-    "p_equivalent": "P(equivalent)",
-    "p_futile": "P(futile)",
-    "pvalue": "Adjusted p-value",
-    "pvalue_se": "Its standard error",
 }
 
 
@@ -101,30 +91,34 @@ def error_blocks(curves: Sequence[xr.Dataset], worst: Sequence[xr.Dataset] = ())
         f"The chance of a false claim depends on the {rate}s, which are unknown.", _method_text(cases or curves)
     )
     if cases:
-        frame = pd.DataFrame(list(map(_error_row, cases))).dropna(axis="columns", how="all")
+        places = places_for(case.attrs.get("alpha") for case in cases)
+        frame = pd.DataFrame([_error_row(case, places) for case in cases]).dropna(axis="columns", how="all")
+        is_simulated = "Upper bound (%)" in frame
         caption = paragraph(
             f"The largest chance of any claim when all arms have the same {rate}, and that rate.",
             "An exact figure is an upper bound over every rate in the test's null, rounded up."
             if any("runs" not in case.attrs for case in cases)
             else "",
-            "A simulated figure is the largest at the rates simulated, and the bound is a 95% confidence bound on it."
-            if "Upper bound (%)" in frame
+            "A simulated figure is the largest at the rates simulated, with its standard error in brackets, and the "
+            "bound is a 95% confidence bound on it."
+            if is_simulated
             else "",
-            "The last column is the largest chance of claiming an arm that equals control, when another need not."
+            "The last column is the largest chance of claiming an arm that equals control"
+            f"{' or is worse' if is_simulated else ''}, when another need not equal it."
             if "Only some equal (%)" in frame
             else "",
         )
-        yield Table(frame, caption, ("Level", "Common rate"), figures=tuple(frame.columns[1:]))
+        yield Table(frame, caption, ("Level", "Common rate"), {"Level": places}, figures=tuple(frame.columns[1:]))
     if any("alpha" not in each.attrs for each in curves):
         yield "Cut-offs of your own choice have no level. The calibrated test finds those that keep one."
     yield Figure(arms.error(curves, worst), f"The chance of any claim when all arms have the same {rate}.")
 
 
-def _error_row(case: xr.Dataset) -> dict[str, object]:
+def _error_row(case: xr.Dataset, places: int) -> dict[str, object]:
     def largest(name: str) -> str | None:
         if name not in case:
             return None
-        return _cells(case, name).item() if f"{name}_se" in case else f"{100 * rounded_up(case[name]):.2f}"
+        return _cells(case, name).item() if f"{name}_se" in case else bound_text(case[name], places)
 
     return {
         "Test": case.attrs["label"],
@@ -141,7 +135,9 @@ def characteristics_blocks(results: Sequence[xr.Dataset], delay: int = 0) -> Ite
     tables = [each if "scenario" in each.dims else each.expand_dims(scenario=[0]) for each in results]
     first, has_looks = tables[0], tables[0].sizes.get("look", 0) > 1
     rates = np.atleast_2d(first.theta.values)
-    names = [name if isinstance(name, str) else str(i) for i, name in enumerate(first.scenario.values.tolist(), 1)]
+    labels = first.scenario.values.tolist()
+    is_unnamed = labels == list(range(len(labels)))
+    names = [str(label + 1 if is_unnamed else label) for label in labels]
     yield Heading("Operating characteristics")
     yield paragraph(_method_text(results), _control_ahead(first, rates, names))
     for result in results:
@@ -153,16 +149,17 @@ def characteristics_blocks(results: Sequence[xr.Dataset], delay: int = 0) -> Ite
     yield Table(scenarios, f"The true {outcome_of(first).rate} on each arm.", figures=tuple(first.arm.values))
 
     control = first.attrs.get("control")
+    names_none = any(each.rejection_rate.any() and not each.reject.any() for each in results)
     caption = paragraph(
         "How the trial ends.",
         f"A false claim is one for an arm that is no better than {'some other' if control is None else control}.",
+        "A claim that the arms differ is false only if all are equal." if names_none else "",
         "The share on a best arm counts the places left after a stop as given to the arms that won, or else to "
         f"{'those still open' if control is None else control}."
         if has_looks
         else "",
     )
     yield _table(tables, names, _OVERALL, None, caption)
-    names_none = any(each.rejection_rate.any() and not each.reject.any() for each in results)
     caption = paragraph(
         "What becomes of each arm.", "A claim that the arms differ names no winner." if names_none else ""
     )
@@ -230,15 +227,6 @@ def _table(
     if any("runs" in result.attrs for result in results):
         caption += " Simulated, with standard errors in brackets."
     return Table(pd.concat(parts, ignore_index=True), caption, figures=tuple(titles))
-
-
-def analysis_table(analysis: multiarm.Analysis, label: str) -> Table:
-    frame = analysis.looks.reset_index()
-    chances = frame.select_dtypes(float).columns
-    frame[chances] = frame[chances].map(lambda value: float(f"{value:.{6 if 0.999 < value < 1 else 4}g}"))
-    frame["decision"] = frame["decision"].str.capitalize()
-    frame = frame.rename(columns=lambda name: _OF_AN_ANALYSIS.get(name, name.capitalize()))
-    return Table(frame, f"{label}: each arm at each look so far, among the outcomes that the look saw.")
 
 
 def analysis_dataset(analyses: Sequence[multiarm.Analysis]) -> xr.Dataset:

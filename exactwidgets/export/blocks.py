@@ -70,7 +70,7 @@ class Table:
         if isinstance(value, bool) or not isinstance(value, numbers.Real):
             return str(value)
         if name in self.percent:
-            return f"{100 * float(value):z.2f}".replace("-", "−")
+            return f"{100 * float(value):z.{self.decimals.get(name, 2)}f}".replace("-", "−")
         if name in self.decimals:
             return f"{float(value):z.{self.decimals[name]}f}".replace("-", "−")
         return number_text(float(value))
@@ -79,9 +79,17 @@ class Table:
 Block: TypeAlias = str | Heading | Code | Figure | Table | Download
 
 
+def leading_nines(value: float) -> int:
+    """Just below 1, digits are counted after these, which is where posteriors differ."""
+    return math.floor(-math.log10(1 - value)) if 0 < value < 1 else 0
+
+
+def to_four_digits(value: float) -> float:
+    return float(f"{value:.{4 + leading_nines(value)}g}")
+
+
 def number_text(value: float) -> str:
-    """To six digits. Just below 1 they are counted after the leading nines, which is where posteriors differ."""
-    nines = math.floor(-math.log10(1 - value)) if 0 < value < 1 else 0
+    """To six digits."""
     is_whole = value.is_integer() and abs(value) < 1e15
-    text = f"{value:z.0f}" if is_whole else f"{value:.{min(6 + nines, 16)}g}"
+    text = f"{value:z.0f}" if is_whole else f"{value:.{min(6 + leading_nines(value), 16)}g}"
     return text.replace("inf", "∞").replace("-", "−")

@@ -1,13 +1,12 @@
 """A test's boundaries, cut down to what a page can hold."""
 
 import decimal
-import math
 
 import numpy as np
 import pandas as pd
 
 from ..support.words import Outcome
-from .blocks import Table, number_text
+from .blocks import Table, leading_nines, number_text
 
 SIDES = {"upper": "Upper", "lower": "Lower"}
 
@@ -30,9 +29,7 @@ def span_text(values: pd.Series) -> str:
 
 
 def _rounded(value: float, direction: str) -> str:
-    """Just below 1, digits are counted after the leading nines."""
-    nines = math.floor(-math.log10(1 - value)) if 0 < value < 1 else 0
-    context = decimal.Context(_DIGITS_OF_A_RANGE + nines, direction)
+    context = decimal.Context(_DIGITS_OF_A_RANGE + leading_nines(value), direction)
     return number_text(float(context.create_decimal(repr(value))))
 
 

@@ -135,7 +135,8 @@ def _of_any_arms(
         curves = worst = labelled(test.worst_case(design, **sampling) for test in tests)
     statements = [
         f"results = [test.evaluate(design, theta{simulating}) for test in tests]",
-        f'dataset = xr.concat(results, "test", combine_attrs="drop_conflicts").assign_coords(test={labels!r})',
+        f'dataset = xr.concat(results, "test").assign_coords(test={labels!r})',
+        "dataset.attrs = {k: v for k, v in dataset.attrs.items() if all(r.attrs.get(k) == v for r in results)}",
         f"worst_cases = [test.worst_case(design{simulating}) for test in tests]",
     ]
     if not sampling:
@@ -148,7 +149,9 @@ def _of_any_arms(
         *arms.error_blocks(curves, worst),
         *arms.characteristics_blocks(labelled(results), design.delay),
     ]
-    dataset = xr.concat(results, "test", combine_attrs="drop_conflicts").assign_coords(test=labels)
+    dataset = xr.concat(results, "test").assign_coords(test=labels)
+    # What only some tests have, such as a level, would otherwise stand on every test's rows.
+    dataset.attrs = {k: v for k, v in dataset.attrs.items() if all(r.attrs.get(k) == v for r in results)}
     return Report(
         title, blocks, dataset, script({"design": design, "tests": tests, "theta": _plain(results[0])}, *statements)
     )

@@ -1,6 +1,7 @@
 """The section on the type I error: its largest value over each null, and the remedy for thresholds that are too lax."""
 
 import contextlib
+import math
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
@@ -20,7 +21,7 @@ from ..regions.bernstein import EVERY_RATE
 from ..support.words import listed, paragraph, percent
 from .blocks import Block, Figure, Heading, Table
 from .tables import rate_table
-from .wording import rounded_up
+from .wording import bound_text, places_for, rounded_up
 
 _NULL_RATES = np.linspace(0, 1, 101)
 _USUAL_LEVEL_OF_A_SIDE = 0.025
@@ -48,7 +49,8 @@ class Errors(NamedTuple):
 
     @property
     def passes_level(self) -> bool:
-        return rounded_up(self.worst.max_type_i_error) > rounded_up(self.level)
+        places = places_for([self.level])
+        return rounded_up(self.worst.max_type_i_error, places) > rounded_up(self.level, places)
 
 
 def errors_of(chain: Chain | Design, tests: Sequence[Test], alpha: float | None = None) -> list[Errors]:
@@ -135,7 +137,7 @@ def _null_text(chain: Chain | Design, test: Test, is_whole: bool) -> str:
 
 def _table(chain: Chain | Design, found: Sequence[Errors]) -> Table:
     rate, rows = plan_of(design_of(chain)).words.rate, []
-    place = f"At the {rate} (%)"
+    place, decimals = f"At the {rate} (%)", places_for(each.level for each in found)
     for each in found:
         for case in [each.worst] if each.whole is None else [each.worst, each.whole]:
             worst_rates = dict.fromkeys(f"{100 * x.item():z.1f}" for x in (case.theta, case.get("theta_d", case.theta)))
@@ -143,11 +145,12 @@ def _table(chain: Chain | Design, found: Sequence[Errors]) -> Table:
                 "Test": each.label,
                 "Null": _null_text(chain, each.test, case is each.whole),
                 "Level": declaration_of(each.test).level or np.nan,
-                "Largest type I error": rounded_up(case.max_type_i_error),
+                "Largest type I error": rounded_up(case.max_type_i_error, decimals),
                 place: " v ".join(worst_rates),
             }
             if _sides(each.test) == 2:
-                row |= {"For developmental": rounded_up(case.max_upper), "For control": rounded_up(case.max_lower)}
+                row["For developmental"] = rounded_up(case.max_upper, decimals)
+                row["For control"] = rounded_up(case.max_lower, decimals)
             rows.append(row)
     frame = pd.DataFrame(rows).dropna(axis="columns", how="all")
     caption = paragraph(
@@ -155,7 +158,8 @@ def _table(chain: Chain | Design, found: Sequence[Errors]) -> Table:
         "Unequal rates are given as control v developmental." if frame[place].str.contains("v").any() else "",
         "The last two columns give a two-sided test's largest in favour of each arm." if "For control" in frame else "",
     )
-    return Table(frame, caption, tuple(frame.select_dtypes(float)), figures=(place,))
+    chances = tuple(frame.select_dtypes(float))
+    return Table(frame, caption, chances, dict.fromkeys(chances, decimals), figures=(place,))
 
 
 def _one_sided_text(chain: Chain | Design, found: Sequence[Errors]) -> str:
@@ -183,19 +187,24 @@ def _one_sided_text(chain: Chain | Design, found: Sequence[Errors]) -> str:
 def _over_its_level(
     chain: Chain | Design, errors: Errors, theta_c: Rates | None, theta_d: Rates | None
 ) -> Iterator[Block]:
-    error, level, remedy = f"{rounded_up(errors.worst.max_type_i_error):.2%}", percent(errors.level), errors.calibrated
+    places, level, remedy = places_for([errors.level]), percent(errors.level), errors.calibrated
+    error = f"{bound_text(errors.worst.max_type_i_error, places)}%"
     if remedy is None:
         yield f"{errors.label} does not keep a level of {level} under this design: its error reaches {error}."
         return
-    thresholds = [
-        f"{side} {getattr(remedy, side)!r}" for side in ("upper", "lower") if getattr(remedy, side) is not None
-    ]
+    cutoffs = {side: getattr(remedy, side) for side in ("upper", "lower") if getattr(remedy, side) is not None}
+    thresholds = [f"{side} {cutoff!r}" for side, cutoff in cutoffs.items() if math.isfinite(cutoff)]
     sidedness = "two-sided" if _sides(errors.test) == 2 else "one-sided"
+    finding = f"{errors.label} has a type I error of up to {error}, which is over a {sidedness} level of {level}."
+    if not thresholds:
+        yield f"{finding} Under this design, calibrating it to that level would leave it unable to reject."
+        return
     yield paragraph(
-        f"{errors.label} has a type I error of up to {error}, which is over a {sidedness} level of {level}.",
+        finding,
         f"Calibrated to keep that level, it would use {listed(thresholds)}"
         f"{' at every look' if plan_of(design_of(chain)).has_looks else ''},",
-        f"and its largest error would be {rounded_up(remedy.worst_case(chain).max_type_i_error):.2%}.",
+        f"and its largest error would be {bound_text(remedy.worst_case(chain).max_type_i_error, places)}%.",
+        "It could not reject on the other side." if len(thresholds) < len(cutoffs) else "",
     )
     if theta_c is not None:
         both = compare(chain, [errors.test, remedy], theta_c, theta_d).assign_coords(test=["As given", "Calibrated"])

@@ -15,14 +15,14 @@ from ..planning.compare import checked_tests, compare, distinct_labels
 from ..plot import looks
 from ..plot.picture import rate_text
 from ..regions.characteristics import certified
-from ..regions.evidence import Side
+from ..regions.evidence import EXTREME, Side
 from ..support.cache import one_call
 from ..support.labels import labelled
 from ..support.words import paragraph
 from .blocks import Block, Download, Figure, Heading, Table, number_text
 from .boundaries import SIDES, by_totals, span_text, varies
 from .data import csv_bytes
-from .wording import rounded_up
+from .wording import bound_text, places_for
 
 _MOST_TABLES = 6  # with more looks, each is a row of its test's table
 _MOST_PAIRS_OF_RATES = 3
@@ -96,6 +96,12 @@ def boundary_blocks(
         "Alpha spent is the largest chance, over the test's null, of having rejected by that look, rounded up.",
         "Each boundary is a value that the statistic can take, shown to six digits: a result that agrees with it to "
         "that many must be decided with the code at the end. An infinite boundary cannot be crossed.",
+        "A threshold that was given is shown as the nearest such value that rejects, which decides alike."
+        if not all(declaration_of(test).level for test in tests)
+        else "",
+        f"A boundary of ±{number_text(EXTREME)} stands for an infinite statistic, which does reach it."
+        if any((table[list(SIDES)].abs() == EXTREME).any(axis=None) for table in tables)
+        else "",
     )
     for label, test, table in zip(labels, tests, tables, strict=True):
         formula, for_futility = table.attrs["statistic"], table.attrs.get("futility_statistic")
@@ -152,11 +158,11 @@ def _look_tables(
     def heading(name: str, rates: str) -> str:
         return f"{_STOPS[name]}{f', {rates}' if len(cases) > 1 else ''} (%)"
 
-    summaries = {}
+    summaries, places = {}, places_for(declaration_of(test).level for test in tests)
     for position, (label, test, table) in enumerate(zip(distinct_labels(tests), tests, tables, strict=True)):
         columns = {
             "Outcomes known": list(map(str, plan.known)),
-            "Alpha spent (%)": [f"{100 * rounded_up(bound):.2f}" for bound in spent.values[position]],
+            "Alpha spent (%)": [bound_text(bound, places) for bound in spent.values[position]],
         }
         for rates, result in cases.items():
             for name in _ways_to_stop(test):

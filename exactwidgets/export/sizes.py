@@ -57,7 +57,8 @@ def sample_size_report(
     dataset = sample_size(design, tests, theta_c, theta_d, **search)  # type: ignore[arg-type]
     stable = dataset.stable_n.values[0]
     described = template.at(int(dataset.n[-1] if math.isnan(stable) else stable))
-    which = "the largest size examined" if math.isnan(stable) else f"the size that {dataset.test.values[0]} needs"
+    holding = f"the first of the sizes examined from which the power of {dataset.test.values[0]} holds"
+    which = "the largest size examined" if math.isnan(stable) else holding
     heading, text, *rest = design_blocks(described, tests)
     blocks = [heading, f"{text} This is {which}.", *rest, *sample_size_blocks(dataset)]
     values = {"design": template.given, "tests": tests, "theta_c": theta_c, "theta_d": theta_d, **search}

@@ -17,7 +17,7 @@ from .text import writable
 
 _ACCENT, _FAINT, _RULE, _WASH = "1F4E79", "5B6570", "D5DAE0", "F4F6F8"
 _LONGEST_PROPERTY = 255
-_ROWS_KEPT_TOGETHER = 15
+_ROWS_KEPT_TOGETHER = 18  # as many as a look's table can have
 _CELL_SIZE, _LEAST_CELL_SIZE, _CELL_MARGINS = 9.5, 6, 10  # points
 _LETTER, _BOLD_LETTER = 0.63, 0.69  # widths over the font's size, with room for a wider stand-in for the font
 _LONGEST_LINE = 30  # letters

@@ -1,6 +1,7 @@
 """Phrases and roundings that reports and explorers share."""
 
 import math
+from collections.abc import Iterable
 
 import xarray as xr
 from numpy.typing import ArrayLike
@@ -8,6 +9,8 @@ from numpy.typing import ArrayLike
 from ..plot.picture import rate_text
 from ..plot.results import control_leads
 from ..support.words import OUTCOMES
+
+_USUAL_PLACES, _MOST_PLACES = 2, 5
 
 
 def assumed_text(theta_c: float, theta_d: float, better: str) -> str:
@@ -33,6 +36,18 @@ def left_out_text(result: xr.Dataset) -> str:
     return f"The sums skip outcomes whose probabilities add up to at most {bound:g}." if bound else ""
 
 
-def rounded_up(bound: ArrayLike) -> float:
-    """To a hundredth of a percent, so that a test just over its level is not shown at it. The bound has 1e-9 spare."""
-    return max(math.ceil(1e4 * (float(bound) - 1e-9)), 0) / 1e4  # type: ignore[arg-type]
+def places_for(levels: Iterable[float | None]) -> int:
+    """The decimals of a percentage that show these levels in full, so that an error can be compared with them."""
+    decimals = [f"{100 * level:.{_MOST_PLACES}f}".partition(".")[2].rstrip("0") for level in levels if level]
+    return max([_USUAL_PLACES, *map(len, decimals)])
+
+
+def rounded_up(bound: ArrayLike, places: int = _USUAL_PLACES) -> float:
+    """To `places` of a percentage, so that a test just over its level is not shown at it. The bound has 1e-9 spare."""
+    steps = 10 ** (places + 2)
+    return max(math.ceil(steps * (float(bound) - 1e-9)), 0) / steps  # type: ignore[arg-type]
+
+
+def bound_text(bound: ArrayLike, places: int) -> str:
+    """As a percentage without its sign, rounded up."""
+    return f"{100 * rounded_up(bound, places):.{places}f}"

@@ -1,5 +1,7 @@
 """The report on a trial's data."""
 
+import math
+
 import pytest
 import xarray as xr
 
@@ -64,3 +66,21 @@ def test_a_trial_with_several_arms_has_its_record_and_a_seed(path):
     assert trial.describe() in words(report)
     assert table(report, "each arm at each look")["Adjusted p-value"].tolist() == ["–", f"{again.pvalue:.4g}"]
     assert all(file_of(report, suffix) for suffix in ("csv", "nc"))
+
+
+def test_an_estimate_says_which_outcomes_and_whose_stopping_rule_it_rests_on():
+    design = ew.Design(ew.FixedAllocation(), 12, looks=[8], delay=2)
+    tests = [ew.ThresholdTest("difference", upper=1, name="Eager"), ew.ThresholdTest(upper=9, name="Patient")]
+    trial = ew.Trial.from_sequence([0, 1] * 4, [0, 1, 0, 1, 0, 1, 1, 0])
+    text = words(ew.export.analysis_report(design, tests, trial, parameter=None))
+    assert "stopping rule of Eager. It rests on the first 6 outcomes" in text
+    assert "+100.00 percentage points" in text  # all eight would give +50
+    assert "Eager. The exact null distribution" in text
+
+
+def test_a_posterior_that_falls_short_of_its_threshold_is_not_rounded_up_to_it():
+    design, test = ew.Design(ew.FixedAllocation(), 16), ew.ThresholdTest("posterior", upper=0.99999)
+    report = ew.export.analysis_report(design, test, ew.Trial((0, 8), (8, 8)), parameter=None)
+    (row,) = table(report, "result of each test").itertuples()
+    assert row.Conclusion == "Not rejected"
+    assert 1 - float(row.Statistic) == pytest.approx(1 / math.comb(18, 9), rel=1e-3)

@@ -8,7 +8,7 @@ import xarray as xr
 
 import exactwidgets as ew
 from exactwidgets import multiarm as ma
-from exactwidgets.export.blocks import Figure
+from exactwidgets.export.blocks import Figure, Table
 from exactwidgets.export.document import file_of
 from tests.export.reading import blocks, rebuilt, table, words
 
@@ -36,6 +36,7 @@ def test_a_simulated_report_is_never_shown_as_exact_and_can_be_rebuilt():
     assert not re.search(r"\bexact\b", words(report))
     assert "success" not in words(report).lower()
     assert all(figure.picture.title.endswith("(simulated)") for figure in blocks(report, Figure))
+    assert all("standard error" in each.caption for each in blocks(report, Table) if "The true" not in each.caption)
     by_look = table(report, "each kind of stop")
     assert by_look["Outcomes known"].tolist() == ["4", "9"]
     assert all(re.fullmatch(r"[\d.]+ \([\d.]+\)", cell) for cell in by_look["Ends here (%)"])
@@ -52,3 +53,13 @@ def test_a_simulated_report_is_never_shown_as_exact_and_can_be_rebuilt():
 def test_refusals(arguments, message):
     with pytest.raises(ValueError, match=message):
         ew.export.report(DESIGN, *arguments)
+
+
+def test_scenarios_keep_their_numbers_and_one_tests_level_is_not_given_to_another():
+    tests = [ma.UnconditionalTest(alpha=0.125), TEST]
+    report = ew.export.report(DESIGN, tests, {20: [0.2, 0.2, 0.9], 1: [0.6, 0.2, 0.5]}, runs=50, seed=1)
+    xr.testing.assert_identical(rebuilt(report)["dataset"], report.dataset)
+    assert table(report, "The true")["Scenario "].tolist() == ["20", "1"]
+    assert "scenario “1” put control ahead" in words(report)
+    assert not {"alpha", "calibration"} & set(report.dataset.attrs)
+    assert report.dataset.attrs["seed"] == 1

@@ -93,3 +93,11 @@ def test_a_one_sided_test_is_told_of_one_boundary_only():
     assert "Lower" not in words(report)
     assert table(report, "Look 1").iloc[-1].tolist() == ["Futile range", "−∞ to 0.4"]
     assert "posterior" in report.boundaries.futility_statistic[0]
+
+
+def test_boundaries_that_differ_from_the_given_thresholds_are_explained():
+    test = ew.ThresholdTest("unpooled", upper=(100, 2))
+    report = ew.export.report(ew.Design(ew.FixedAllocation(), 8, looks=[4]), test, 0.5)
+    assert table(report, "Look 1").iloc[-1].tolist() == ["Upper boundary", "1e+300"]
+    assert "±1e+300 stands for an infinite statistic" in words(report)
+    assert "A threshold that was given is shown as the nearest" in words(report)

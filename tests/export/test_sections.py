@@ -129,3 +129,21 @@ def test_a_target_that_is_not_reached_shows_the_largest_size():
 def test_refusals(arguments, message):
     with pytest.raises(ValueError, match=message):
         ew.export.report(PLAIN, LAX, 0.3, **arguments)
+
+
+@pytest.mark.parametrize(("alpha", "level", "passes"), [(0.00391, "0.391", False), (0.003905, "0.3905", True)])
+def test_a_level_with_many_decimals_is_shown_and_judged_in_full(alpha, level, passes):
+    # Only 0 of 4 against 4 of 4 rejects, so the largest error is 1 / 256, or 0.390625%.
+    design, test = ew.Design(ew.FixedAllocation(), 8), ew.ThresholdTest("difference", upper=1)
+    exact = ew.UnconditionalTest(statistic="difference", alternative="greater", alpha=alpha)
+    report = ew.export.report(design, [test, exact], 0.5)
+    found = table(report, "largest type I error")
+    assert found["Level (%)"].iloc[-1] == level
+    assert found["Largest type I error (%)"].iloc[0] == ("0.3907" if passes else "0.391")
+    assert ("calibrating it to that level would leave it unable to reject" in words(report)) == passes
+    assert "upper inf" not in words(report)
+
+
+def test_the_smallest_size_examined_is_not_called_the_size_needed():
+    report = ew.export.sample_size_report(ew.FixedAllocation(), ew.FisherTest(), 0.01, 0.99, start=20, horizon=22)
+    assert "This is the first of the sizes examined from which the power of Fisher holds." in words(report)
