@@ -2,7 +2,7 @@
 
 from ..data.trial import Trial, arm_text, counts_of, direction_warning, trial_text
 from ..regions.region import Decision
-from ..support.words import counted, listed, paragraph
+from ..support.words import counted, listed, paragraph, statistic_text
 from .monitoring import Findings, Step
 from .protocol import AppliedTest
 
@@ -32,7 +32,7 @@ def decision_text(applied: AppliedTest, step: Step) -> str:
 def paragraphs(findings: Findings, trial: Trial) -> list[str]:
     """The result, the test and the design."""
     applied, design = findings.applied, findings.applied.source.design
-    found = f"The {applied.statistic.label} statistic is {findings.steps[-1].statistic:.4g}"
+    found = f"The {applied.statistic.label} statistic is {statistic_text(findings.steps[-1].statistic)}"
     if findings.pvalue is not None:
         found += f", and {'the overall ' if applied.plan.has_looks else ''}{pvalue_text(findings.pvalue)}"
     result = paragraph(

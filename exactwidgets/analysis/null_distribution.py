@@ -11,6 +11,7 @@ from ..regions.solver import Batch, Distribution
 from ..regions.tails import Tails
 from ..support.arrays import Floats
 from ..support.ties import top_of_tie
+from ..support.words import statistic_text
 from .monitoring import Findings
 
 _MOST_VALUES = 300
@@ -99,7 +100,8 @@ def null_distribution(findings: Findings) -> xr.Dataset:
     direction = ("in favour of control", "in favour of the developmental arm", "in either direction")[side]
     sentences = [
         f"The exact null distribution of the {statistic.label} statistic{at_look} under the design, {reference.words}.",
-        f"Values at least as extreme as the observed {seen:.4g}, {direction}, have probability {extreme.sum():.4g}.",
+        f"Values at least as extreme as the observed {statistic_text(seen)}, {direction}, have probability "
+        f"{extreme.sum():.4g}.",
     ]
     if observed.position and not null.relative:
         sentences.append(

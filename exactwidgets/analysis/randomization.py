@@ -18,7 +18,7 @@ from ..support.cache import one_call
 from ..support.pickling import public
 from ..support.progress import task
 from ..support.value import paragraph_html
-from ..support.words import paragraph
+from ..support.words import paragraph, statistic_text
 from .conclusions import pvalue_text
 from .reallocation import control_distribution
 
@@ -56,7 +56,7 @@ class RandomizationResult:
             trial_text(self.trial, self.design.better),
             direction_warning(self.trial, self.design.better),
             f"The observed {rate} is higher on {arm_text(self.trial, lead > 0)}." if lead else "",
-            f"The {self._label} statistic is {self.statistic:.4g}, and {pvalue_text(self.pvalue)}.",
+            f"The {self._label} statistic is {statistic_text(self.statistic)}, and {pvalue_text(self.pvalue)}.",
             f"Test: The exact randomization test, {sides}, over every allocation that the design could have made for "
             "these outcomes in this order.",
             self._definition,

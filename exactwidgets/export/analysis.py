@@ -15,8 +15,8 @@ from ..data.trial import Trial, trial_text
 from ..design.design import plan_of
 from ..planning.compare import distinct_labels
 from ..plot import maps, trials
-from ..support.words import OUTCOMES, counted, paragraph
-from .blocks import Block, Figure, Heading, Table, to_four_digits
+from ..support.words import OUTCOMES, counted, paragraph, statistic_text
+from .blocks import Block, Figure, Heading, Table
 
 _OF_AN_ANALYSIS = {
     "look": "Enrolled",
@@ -79,7 +79,7 @@ def _results_table(analyses: Sequence[Analysis], labels: Sequence[str]) -> Table
     def pvalue(analysis: Analysis) -> str | None:
         return None if analysis.pvalue is None else pvalue_text(analysis.pvalue).removeprefix("p ").removeprefix("= ")
 
-    rows = [(to_four_digits(each.statistic), pvalue(each), each.decision.capitalize()) for each in analyses]
+    rows = [(float(statistic_text(each.statistic)), pvalue(each), each.decision.capitalize()) for each in analyses]
     frame = pd.DataFrame(rows, pd.Index(labels, name="Test"), ["Statistic", "P-value", "Conclusion"]).reset_index()
     return Table(frame, "The result of each test.", figures=("P-value",))
 
@@ -106,7 +106,7 @@ def _looks_table(analysis: Analysis, label: str) -> Table:
 def _arms_table(analysis: multiarm.Analysis, label: str) -> Table:
     frame = analysis.looks.reset_index()
     chances = frame.select_dtypes(float).columns
-    frame[chances] = frame[chances].map(to_four_digits)
+    frame[chances] = frame[chances].map(statistic_text).astype(float)
     frame["decision"] = frame["decision"].str.capitalize()
     frame = frame.rename(columns=lambda name: _OF_AN_ANALYSIS.get(name, name.capitalize()))
     return Table(frame, f"{label}: each arm at each look so far, among the outcomes that the look saw.")

@@ -1,6 +1,5 @@
 """The parts of a report. A plain string is a paragraph. All their text is shown as text, never as markup."""
 
-import math
 import numbers
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -9,6 +8,7 @@ from typing import TypeAlias
 import pandas as pd
 
 from ..plot.picture import Picture
+from ..support.words import leading_nines
 
 
 @dataclass(frozen=True)
@@ -77,15 +77,6 @@ class Table:
 
 
 Block: TypeAlias = str | Heading | Code | Figure | Table | Download
-
-
-def leading_nines(value: float) -> int:
-    """Just below 1, digits are counted after these, which is where posteriors differ."""
-    return math.floor(-math.log10(1 - value)) if 0 < value < 1 else 0
-
-
-def to_four_digits(value: float) -> float:
-    return float(f"{value:.{4 + leading_nines(value)}g}")
 
 
 def number_text(value: float) -> str:

@@ -5,8 +5,8 @@ import decimal
 import numpy as np
 import pandas as pd
 
-from ..support.words import Outcome
-from .blocks import Table, leading_nines, number_text
+from ..support.words import Outcome, leading_nines
+from .blocks import Table, number_text
 
 SIDES = {"upper": "Upper", "lower": "Lower"}
 

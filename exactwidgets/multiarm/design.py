@@ -135,6 +135,7 @@ class Design(Value):
         sizes = self.block_size if isinstance(self.block_size, int) else _runs_text(self.block_size)
         how = "as a permuted block" if self.within_block == "permuted" else "by a separate draw for each participant"
         blocks = f"The rule is consulted once for each block of {sizes}, which is then allocated {how}."
+        analyses = "An interim analysis takes" if len(interim) == 1 else "Interim analyses take"
         pending = ", on the outcomes known by then" if self.delay else ""
         return paragraph(
             f"A trial with a binary outcome, {size} and {len(self.arms)} arms: {arms}.",
@@ -143,7 +144,7 @@ class Design(Value):
             self.rule.describe(),
             "Each participant is randomized separately." if self.block_size == 1 else blocks,
             f"Each outcome is known only after {self.delay} more have been allocated." if self.delay else "",
-            f"Interim analyses take place after {_steps_text(interim)} participants{pending}." if interim else "",
+            f"{analyses} place after {_steps_text(interim)} participants{pending}." if interim else "",
         )
 
 

@@ -1,5 +1,6 @@
 """Small pieces of English, so that every description words them alike."""
 
+import math
 from collections.abc import Iterable
 from typing import NamedTuple
 
@@ -29,6 +30,16 @@ BETTER = Choice({"higher": "A success: more is better", "lower": "An event to av
 
 def percent(level: float) -> str:
     return f"{np.format_float_positional(100 * level, 6, fractional=False, trim='-')}%"
+
+
+def leading_nines(value: float) -> int:
+    """Just below 1, digits are counted after these, which is where posteriors differ."""
+    return math.floor(-math.log10(1 - value)) if 0 < value < 1 else 0
+
+
+def statistic_text(value: float) -> str:
+    """To four digits after any leading nines, but never so many that rounding errors show."""
+    return f"{value:.{min(4 + leading_nines(value), 13)}g}"
 
 
 def counted(count: float, one: str, many: str = "") -> str:

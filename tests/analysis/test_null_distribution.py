@@ -1,5 +1,6 @@
 """The null distribution of an analysis, against enumeration and against its p-value."""
 
+import math
 from collections import defaultdict
 from fractions import Fraction
 
@@ -80,3 +81,11 @@ def test_bins_hold_their_states_and_survive_netcdf(tmp_path):
     assert "is not computed from that tail" in found.description
     found.to_netcdf(tmp_path / "null.nc")
     xr.testing.assert_identical(xr.load_dataset(tmp_path / "null.nc"), found)
+
+
+def test_a_posterior_just_short_of_its_threshold_is_not_written_as_one():
+    test, design = ew.ThresholdTest("posterior", upper=0.99999), ew.Design(ew.FixedAllocation(), 16)
+    analysis = test.analyze(design, ew.Trial((0, 8), (8, 8)))
+    written = f"{1 - 1 / math.comb(18, 9):.8f}"  # 1 - P(nine uniforms all lie above nine others)
+    assert f"statistic is {written}" in analysis.describe()
+    assert f"the observed {written}," in analysis.null_distribution().description

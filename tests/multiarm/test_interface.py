@@ -110,6 +110,7 @@ def test_descriptions_promise_no_more_than_holds():
         assert "may not when only some equal control" in words
         assert ("it is closed" in words) == can_close
     assert "by simulation, that holds at the rates simulated" in ma.UnconditionalTest().describe()
+    assert "An interim analysis takes place after 6 " in ma.Design(ma.Thompson(), 3, 12, looks=[6]).describe()
 
 
 def custom(function):
