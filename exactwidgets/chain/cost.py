@@ -25,7 +25,8 @@ from .sequential import SequentialWalk
 
 Estimate = Callable[[int], float]
 
-_LARGEST_OUTLINE = 2500  # participants
+_LARGEST_OUTLINE = 2500  # blocks after the burn-in
+_ABSURD_SIZE = 10**9  # participants, far past any chain that fits
 LARGEST_FIXED_LAYER = 400  # past which tests of fixed arms visit only the likely states
 # Matrices that a thread holds at once while it works on a layer: h, weights, a statistic and their temporaries.
 _WORKING_MATRICES = 8
@@ -106,8 +107,8 @@ class _BlockCost(NamedTuple):
 
 def _block_walk(design: Design, n: int, mirrored: bool) -> _BlockCost:
     """From the outline of a design of that size if that can be had quickly, and else scaled from a smaller one."""
-    plan, regular = plan_of(design), isinstance(design.block_size, int)
-    outlined = min(n, _LARGEST_OUTLINE) if regular else plan.n
+    plan, size = plan_of(design), design.block_size
+    outlined = min(n, plan.burn_in + _LARGEST_OUTLINE * size, _ABSURD_SIZE) if isinstance(size, int) else plan.n
     if outlined != plan.n:
         burn_in, delay = min(plan.burn_in, outlined), min(plan.delay, outlined)
         schedule = plan.schedule._replace(n=outlined, burn_in=burn_in, delay=delay, looks=(outlined,))
@@ -149,7 +150,7 @@ def fits(design: Design) -> bool:
 
 def require_room(design: Design, estimate: Estimate) -> None:
     def remedy(free: float) -> str:
-        largest = largest_that_fits(estimate, min(design.n, 10**9), free)
+        largest = largest_that_fits(estimate, min(design.n, _ABSURD_SIZE), free)
         advice = [f"The largest n that fits is {largest}." if largest > design.delay + 1 else "No n fits."]
         return " ".join([*advice, _other_ways(design)])
 

@@ -39,6 +39,23 @@ def test_an_estimate_for_another_size_is_that_designs_own():
     assert cost.chain_bytes(design)(430) == cost.chain_bytes(design.replace(n=430))(430)
 
 
+@pytest.mark.parametrize(("n", "burn_in", "size"), [(3000, 2500, 100), (5000, 2500, 500), (9000, 0, 3000)])
+def test_a_long_burn_in_or_block_does_not_hide_the_rest_of_a_large_trial(n, burn_in, size):
+    design = ew.Design(CLIPPED, n, burn_in=burn_in, block_size=size)
+    listed = design.replace(block_size=[size] * ((n - burn_in) // size))
+    assert cost.chain_bytes(design)(n) == cost.chain_bytes(listed)(n)
+    assert cost.walk_seconds(design) == cost.walk_seconds(listed)
+    # The last stage alone has every n_c that the clipped chances allow, up to the mirror image.
+    adapted = n - burn_in - (0 if burn_in else size)
+    sizes = range(n // 2 - 3 * adapted // 10, n // 2 + 1)
+    assert cost.chain_bytes(design)(n) > 8 * sum((n_c + 1) * (n - n_c + 1) for n_c in sizes)
+
+
+def test_a_block_past_the_range_of_a_kernels_integers_is_refused():
+    with pytest.raises(ew.TooLargeError):
+        ew.Chain(ew.Design(CLIPPED, 10**30, block_size=10**29))
+
+
 def test_work_of_days_is_refused_although_it_fits(monkeypatch):
     for module in ("support.memory", "chain.cost"):
         monkeypatch.setattr(f"exactwidgets.{module}.free_memory", lambda: 1e15)
