@@ -166,10 +166,19 @@ def require_time(design: Design, walks: int = 1) -> None:
         raise TooLargeError(f"{work} of {design!r} would take about {needed / _DAY:,.0f} days. {_other_ways(design)}")
 
 
+def _cost_of_the_delay(design: Design) -> str:
+    delay, sizes = design.delay, design.block_size
+    if not delay or plan_of(design).traits.ignores_outcomes:
+        return ""
+    factor = f"multiplies the need by up to about {delay + 1}"
+    if delay <= (sizes if isinstance(sizes, int) else min(sizes, default=delay)):
+        return f"The delay of {delay} {factor}."
+    return f"In blocks of {delay} or more, a delay of {delay} {factor}; in shorter ones it can cost far more."
+
+
 def _other_ways(design: Design) -> str:
-    waits = design.delay and not plan_of(design).traits.ignores_outcomes
     return paragraph(
-        "A delay costs little in blocks at least as long as it is, and doubles the need otherwise." if waits else "",
+        _cost_of_the_delay(design),
         "It can still be simulated, and judged against given thresholds: "
         "ThresholdTest(...).evaluate_simulated(design, design.simulate(theta_c, theta_d, runs=10_000)).",
     )

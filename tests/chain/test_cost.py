@@ -69,6 +69,20 @@ def test_work_of_days_is_refused_although_it_fits(monkeypatch):
         ew.UnconditionalTest().critical_values(searched)
 
 
+@pytest.mark.parametrize(
+    ("block_size", "advice"),
+    [
+        (40, "The delay of 40 multiplies the need by up to about 41."),
+        (1, "In blocks of 40 or more, a delay of 40 multiplies the need by up to about 41; in shorter ones"),
+        ((10, 19_990), "In blocks of 40 or more"),
+    ],
+)
+def test_a_refusal_says_what_the_delay_costs(block_size, advice, monkeypatch):
+    monkeypatch.setattr("exactwidgets.support.memory.free_memory", lambda: 1e6)
+    with pytest.raises(ew.TooLargeError, match=advice):
+        ew.Chain(ew.Design(CLIPPED, 20_000, block_size=block_size, delay=40))
+
+
 def test_a_forecast_leaves_out_a_chain_that_is_in_the_cache():
     design = ew.Design(CLIPPED, 30, block_size=5)
     ew.clear_cache()
