@@ -49,7 +49,8 @@ class Source:
 
 
 def cached_layer(design: Design) -> Layer:
-    # Looks change the order of allocation under fixed arms alone, and never the sizes that those end with.
+    # Looks never change this layer: it is of the trial that does not stop, and no rule's chances depend on them.
+    # Fixed arms do balance at each look, but that changes only the order of allocation, and not the final sizes.
     unstopped = design.replace(looks=None) if design.looks else design
     return cached(chain_key(design), lambda: final_layer(unstopped))
 
