@@ -108,11 +108,9 @@ class _BlockCost(NamedTuple):
 def _block_walk(design: Design, n: int, mirrored: bool) -> _BlockCost:
     """From the outline of a design of that size if that can be had quickly, and else scaled from a smaller one."""
     plan, size = plan_of(design), design.block_size
-    outlined = min(n, plan.burn_in + _LARGEST_OUTLINE * size, _ABSURD_SIZE) if isinstance(size, int) else plan.n
+    outlined = min(n, plan.burn_in + _LARGEST_OUTLINE * size, _ABSURD_SIZE) if isinstance(size, int) else n
     if outlined != plan.n:
-        burn_in, delay = min(plan.burn_in, outlined), min(plan.delay, outlined)
-        schedule = plan.schedule._replace(n=outlined, burn_in=burn_in, delay=delay, looks=(outlined,))
-        plan = Plan(design.rule, schedule, design.better)
+        plan = Plan(design.rule, plan.schedule.resized(outlined), design.better)
     threads, scale = thread_count(), n / outlined
     nbytes, seconds, states = _outlined(plan.blocks, plan.known, plan.traits.chance_range, mirrored, threads)
     power = 2 if plan.traits.fixed else 3

@@ -3,7 +3,7 @@
 import bisect
 import itertools
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 from ..support.domains import refusal
 
@@ -61,6 +61,14 @@ class Schedule(NamedTuple):
         if self.burn_in == self.n:
             return []
         return [*range(self.burn_in + self.block_size, self.n, self.block_size), self.n]
+
+    def resized(self, n: int) -> Self:
+        """With no interim look, for estimates of cost. Listed blocks are cut off at n, or the last is lengthened."""
+        burn_in, sizes = min(self.burn_in, n), self.block_size
+        if not isinstance(sizes, int):
+            edges = sorted({burn_in, *(end for end in self.block_ends()[:-1] if end < n), n})
+            sizes = tuple(end - start for start, end in itertools.pairwise(edges))
+        return self._replace(n=n, burn_in=burn_in, block_size=sizes, delay=min(self.delay, n), looks=(n,))
 
     def block_around(self, participant: int) -> tuple[int, int]:
         """The numbers enrolled before and after a participant's block. It is prompt even for an absurd n."""

@@ -39,6 +39,12 @@ def test_an_estimate_for_another_size_is_that_designs_own():
     assert cost.chain_bytes(design)(430) == cost.chain_bytes(design.replace(n=430))(430)
 
 
+@pytest.mark.parametrize("n", [7, 20, 180, 185])
+def test_listed_blocks_are_cut_off_for_a_smaller_size(n):
+    design = ew.Design(CLIPPED, 600, burn_in=20, block_size=10, delay=100)
+    assert cost.chain_bytes(design.replace(block_size=[10] * 58))(n) == cost.chain_bytes(design)(n)
+
+
 @pytest.mark.parametrize(("n", "burn_in", "size"), [(3000, 2500, 100), (5000, 2500, 500), (9000, 0, 3000)])
 def test_a_long_burn_in_or_block_does_not_hide_the_rest_of_a_large_trial(n, burn_in, size):
     design = ew.Design(CLIPPED, n, burn_in=burn_in, block_size=size)
