@@ -19,7 +19,7 @@ from ..inference.base import declaration_of, procedure_of
 from ..plot import maps, trials
 from ..plot.colours import pens
 from ..plot.picture import Picture
-from ..support.words import OUTCOMES
+from ..support.words import OUTCOMES, paragraph
 from . import cost
 from .messages import Notice
 from .page import Alarm, Page, Row
@@ -117,7 +117,8 @@ class AnalysisQuestion(Question):
             notes.append(f"{label}: {result.removeprefix(lead).strip()}")
         if "randomization" in parts:
             result = parts["randomization"]
-            rows.append(Row(None, ["Randomization test", f"{result.statistic:.4g}", _shown(result.pvalue), "–"]))
+            label = "Randomization test (no margin)" if self._has_a_margin else "Randomization test"
+            rows.append(Row(None, [label, f"{result.statistic:.4g}", _shown(result.pvalue), "–"]))
             notes.append(self._randomization_text(result))
         if "interval" in parts:
             sequel.append(parts["interval"].describe())
@@ -155,7 +156,12 @@ class AnalysisQuestion(Question):
     def _randomization_text(self, result: Any) -> str:
         """Without the trial and the design, which stand beside it."""
         text = result.describe().removeprefix(trial_text(self.data.trial, self.design.better))
-        return f"Randomization test: {text.removesuffix(f'Design: {self.design.describe()}').strip()}"
+        aside = "It is a test of no difference, and takes no account of the margin." if self._has_a_margin else ""
+        return paragraph("Randomization test:", text.removesuffix(f"Design: {self.design.describe()}").strip(), aside)
+
+    @property
+    def _has_a_margin(self) -> bool:
+        return any(declaration_of(test).margin for test in self.chosen.tests)
 
     def _refusals(self, found: Found) -> Iterator[Notice]:
         for name, words in _PARTS.items():

@@ -49,6 +49,7 @@ class Explorer(ipywidgets.VBox, Generic[Form]):
         self._closed = False
         _open.add(self)
         form.listeners.append(self._changed)
+        form.to_save = self._study
         self._changed()
 
     @classmethod
@@ -69,7 +70,7 @@ class Explorer(ipywidgets.VBox, Generic[Form]):
     @property
     def study(self) -> Study:
         """The design, rates and tests that the controls stand at."""
-        return self._form.study()
+        return self._study()
 
     @property
     def dataset(self) -> xr.Dataset:
@@ -121,6 +122,9 @@ class Explorer(ipywidgets.VBox, Generic[Form]):
         """The panel: slots of the form, and controls that call `_changed`."""
         raise NotImplementedError
 
+    def _study(self) -> Study:
+        return self._form.study()
+
     def _read(self) -> Question:
         """What the controls ask, or a ValueError."""
         raise NotImplementedError
@@ -132,8 +136,10 @@ class Explorer(ipywidgets.VBox, Generic[Form]):
 
     def _set_in_view(self, is_in_view: bool) -> None:
         self._is_in_view = is_in_view
-        if is_in_view and self._is_outdated:
-            self._changed()
+        if is_in_view:
+            self._form.to_save = self._study
+            if self._is_outdated:
+                self._changed()
 
     def _changed(self) -> None:
         if self._closed or self._form.is_changing:

@@ -39,6 +39,8 @@ class StudyForm:
         """It starts at a `stored` study if there is one, and `study` is then what "The opening settings" go back to."""
         self.opening, self.listeners = (study, note), list[Changed]()
         self.open: Callable[[Study, str], None] = self.show  # the app has a form for either kind of study
+        self.opened = list[Changed]()  # told when a file's study has taken the place of the controls
+        self.to_save: Callable[[], Study] = self.study  # the explorer in view may know better
         self.is_changing = False
         self._study: Study | None = None
         self._note, self._trouble = words(""), words("", "ew-warning")
@@ -112,15 +114,19 @@ class StudyForm:
     def study(self) -> Study:
         """With the ticked tests that suit the design; or a ValueError, if the controls do not make a study."""
         if self._study is None:
-            design = self.design()
-            chosen, (runs, seed) = self.tests.chosen([design]), self.sampling or (None, self._shown.seed)
-            is_implied = chosen.level == _USUAL_LEVEL or any(hasattr(test, "alpha") for test in chosen.tests)
-            settings = {"alpha": None if is_implied else chosen.level, "runs": runs, "seed": seed, **self._settings()}
-            self._study = self._shown.replace(design=design, tests=chosen.tests, **settings)
+            self._study = self.study_with(self.design())
         return self._study
+
+    def study_with(self, design: Any) -> Study:
+        chosen, (runs, seed) = self.tests.chosen([design]), self.sampling or (None, self._shown.seed)
+        is_implied = chosen.level == _USUAL_LEVEL or any(hasattr(test, "alpha") for test in chosen.tests)
+        settings = {"alpha": None if is_implied else chosen.level, "runs": runs, "seed": seed, **self._settings()}
+        return self._shown.replace(design=design, tests=chosen.tests, **settings)
 
     def close(self) -> None:
         self.listeners.clear()
+        self.opened.clear()
+        self.to_save = self.study
         close_all(*self.slots.values())
 
     def _rates_heading(self, template: str) -> ipywidgets.Widget:
@@ -136,7 +142,7 @@ class StudyForm:
 
     def _file(self) -> bytes | None:
         try:
-            return study_text(self.study()).encode()
+            return study_text(self.to_save()).encode()
         except ValueError as error:
             rewrite(self._trouble, f"Nothing was saved. {in_plain_words(error, {})}")
             return None
@@ -150,7 +156,10 @@ class StudyForm:
         except ValueError as error:
             rewrite(self._trouble, f"{error} Your settings are unchanged.")
         else:
-            self.open(study, f"Opened from {name}.")
+            with self.changing():
+                self.open(study, f"Opened from {name}.")
+                for listener in self.opened:
+                    listener()
 
     def _build(self, study: Study) -> Mapping[str, ipywidgets.Widget]:
         """What goes in the slots that depend on the number of arms."""

@@ -15,6 +15,7 @@ from ..design.design import Design, plan_of
 from ..design.rules.dynamic import RandomizedDP
 from ..design.rules.fixed import FixedAllocation
 from ..inference.base import Test
+from ..planning.study import Study
 from ..support.domains import Instance, Real, refusal
 from ..trials import PublishedTrial
 from .analysis_question import AnalysisQuestion, Interval
@@ -99,9 +100,10 @@ class TrialAnalyzer(TwoArmExplorer):
         with self._form.changing():
             super()._load(record)
             self._show_trial(trial, record.design)
-            self._given_design = self._confirmed_for = None
+            self._given_design = None
 
     def _show_trial(self, trial: Trial | None, design: Design) -> None:
+        self._confirmed_for = None
         self._trial.show(trial)
         self._as_planned.set(trial is not None and design.n == trial.n and not design.looks)
 
@@ -109,6 +111,8 @@ class TrialAnalyzer(TwoArmExplorer):
         changed, slots = self._changed, self._form.slots
         self._trial = TrialForm(changed)
         self._as_planned = Flag("Planned size is that of the data", False, changed)
+        # A study brings its planned size. Under that of a trial which stopped early, its looks would move.
+        self._form.opened.append(lambda: self._as_planned.set(False))
         self._focus = Focus("In detail", changed)
         self._parameter = Menu("Interval for the", _PARAMETERS, "difference", changed)
         self._level = Percent("Confidence", 0.95, changed, _LEVEL)
@@ -135,14 +139,23 @@ class TrialAnalyzer(TwoArmExplorer):
                 design = self._form.design()
             if is_in_view and design != self._design_on_leaving:
                 self._confirmed_for = None
+                self._as_planned.set(False)
             self._design_on_leaving = design
         super()._set_in_view(is_in_view)
 
+    def _planned(self) -> Design:
+        form = self._form
+        if self._as_planned.value:
+            return form.design(n=self._trial.value(form.better.value).trial.n)
+        return form.design()
+
+    def _study(self) -> Study:
+        return self._form.study_with(self._planned())
+
     def _read(self) -> AnalysisQuestion:
-        form, is_sized_by_data = self._form, self._as_planned.value
-        (self._design.add_class if is_sized_by_data else self._design.remove_class)("ew-sized-by-data")
-        data = self._trial.value(form.better.value)
-        design = form.design(n=data.trial.n) if is_sized_by_data else form.design()
+        form = self._form
+        (self._design.add_class if self._as_planned.value else self._design.remove_class)("ew-sized-by-data")
+        data, design = self._trial.value(form.better.value), self._planned()
         if data.source is not None and data.source is not self._confirmed_for and self._given_design is None:
             raise Unfinished(
                 "P-values depend on the design that the trial ran. Set the controls to that design, and confirm it. "

@@ -8,6 +8,7 @@ import pytest
 from scipy import stats
 
 import exactwidgets as ew
+from exactwidgets.planning.study import study_text
 
 COIN = ew.Design(ew.CompleteRandomization(), 12)
 TRIAL = ew.Trial(control=(1, 6), developmental=(6, 6))
@@ -62,6 +63,35 @@ def test_users_data_get_no_p_value_until_the_design_is_confirmed(using):
     user.control("Type counts").click()
     user.set("successes", 5)
     assert (user.offers, user.text) == ([CONFIRM], "")
+
+
+def test_a_confirmation_does_not_outlive_its_design(using):
+    user = using(ew.TrialAnalyzer(tests=TEST))
+    for _ in range(2):
+        user.set("successes", 2)
+        assert (user.offers, user.text) == ([CONFIRM], "")
+        user.take(CONFIRM)
+        user.set("Start from", "The opening settings")
+
+
+def test_a_saved_study_has_the_size_that_was_analysed(user):
+    user.set("participants", 9)
+    assert user.explorer.study == ew.Study(COIN.replace(n=15), TEST, 0.5, 0.5)
+    assert user.save_study().decode() == study_text(user.explorer.study)
+
+
+def test_a_trial_that_stopped_early_keeps_the_size_and_looks_of_an_opened_study(user):
+    design = COIN.replace(n=18, looks=[6, 12])
+    user.upload("plan.json", study_text(ew.Study(design, TEST, 0.3, 0.6)).encode(), "Open study")
+    assert user.explorer.dataset.pvalue.item() == TEST.analyze(design, TRIAL).pvalue
+
+
+def test_the_randomization_test_says_that_it_has_no_margin(using):
+    trial = ew.Trial.from_sequence("CDCDCD", [1, 1, 0, 1, 1, 0])
+    user = using(ew.TrialAnalyzer(COIN.replace(n=6), trial, ew.AsymptoticTest(margin=0.3, alternative="greater")))
+    user.set_all({"Interval for the": "No interval", "Randomization test": True})
+    assert "<td>Randomization test (no margin)</td>" in user.text
+    assert "takes no account of the margin" in user.text
 
 
 def test_the_presets_and_the_method_of_the_interval(using):

@@ -58,8 +58,11 @@ def test_the_tabs_share_one_study_and_only_the_one_in_view_computes(page):
     analysis.take("The trial ran this design")
     page.turn_to("Design").set("Control (%)", 70)
     assert page.turn_to("Analysis").status[0] != "prompt"
-    page.turn_to("Design").set("Burn-in", 2)
+    analysis.set("Planned size is that of the data", True)
+    page.turn_to("Design").set("Participants", size + 2)
+    assert design.save_study().decode() == study_text(design.explorer.study)
     assert page.turn_to("Analysis").offers == ["The trial ran this design"]
+    assert analysis.explorer.study.design.n == size + 2
 
 
 def test_a_reload_keeps_both_studies_and_the_tab(page):
