@@ -12,6 +12,7 @@ from .results import fact, name_of_test, only, setting, variable
 
 _NULL_PARTS = ("extreme", "probability")
 _BARS = 41
+_MOST_BARS_IN_SIGHT = 400  # any more are thinner than a pixel, and need an outline
 _PALE = {"fill_color": NEUTRAL, "fill_alpha": 0.55, "line_color": None}
 
 
@@ -47,6 +48,8 @@ def arm_sizes(dataset: xr.Dataset) -> Picture:
     sizes = np.arange(by_size.size)
     n = int((chances.n_c + chances.n_d).max()) if "n_c" in chances.coords else int(sizes[-1])
     style = {"width": 0.85 if n <= 80 else 1, "bottom": 0, "fill_color": DEVELOPMENTAL, "line_color": None}
+    if n > _MOST_BARS_IN_SIGHT:
+        style |= {"line_color": DEVELOPMENTAL, "line_width": 2}
     tooltips = [
         ("On the developmental arm", "@x"),
         ("Probability", "@top{0.00%}"),
@@ -63,9 +66,15 @@ def _bar_edges(values: Floats, low: float, high: float, grouped: float) -> tuple
     """One edge of the bars, and their width.
 
     Ties give 0 a lump of probability, so it lies in the middle of a bar and not on an edge. Values that are `grouped`
-    in bins of that width get whole bins to each bar, or the bars would ripple.
+    in bins of that width get whole bins to each bar, or the bars would ripple. So would evenly spaced values, as with
+    fixed arms and a given total, unless each bar has as many.
     """
     width, signed = (high - low) / _BARS, low < 0 < high
+    likely = np.unique(values[(low <= values) & (values <= high)])
+    gaps = np.diff(likely)
+    if not grouped and gaps.size >= _BARS / 2 and np.allclose(gaps, gaps[0], rtol=1e-6, atol=0):
+        count = 2 * round(width / gaps[0] / 2 - 0.5) + 1  # odd, so that a value is in the middle
+        return likely[np.abs(likely).argmin()] - count * gaps[0] / 2, count * gaps[0]
     if not grouped:
         return -width / 2 if signed else low, width
     width = 2 * grouped * np.ceil(width / (2 * grouped))

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from bokeh.models import Quad, Segment, Text, Title, VArea, VBar
+from scipy import stats
 
 import exactwidgets as ew
 from exactwidgets import multiarm as ma
@@ -176,3 +177,11 @@ def test_stopping_and_the_error_with_several_arms():
 def test_refusals(draw, message):
     with pytest.raises(ValueError, match=message):
         draw(TEST.evaluate(RUNS, 0.3, RATES))
+
+
+def test_evenly_spaced_values_of_a_statistic_leave_no_gaps_between_bars():
+    design, trial = ew.Design(ew.FixedAllocation(), 300, better="lower"), ew.Trial((40, 150), (34, 150))
+    null = ew.ConditionalTest(statistic="score").analyze(design, trial).null_distribution()
+    bars = trials.null_distribution(null).marks[0].data
+    np.testing.assert_allclose(np.diff(bars["left"]), np.diff(bars["left"])[0])
+    assert bars["total"].max() == pytest.approx(stats.hypergeom.pmf(37, 300, 74, 150))
