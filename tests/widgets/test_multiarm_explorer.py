@@ -21,6 +21,7 @@ def test_results_code_and_downloads(using, sampling):
     dataset = user.explorer.dataset
     np.testing.assert_array_equal(dataset.reject[0], TEST.evaluate(DESIGN, THETA, **sampling).reject)
     assert dataset.max_type_i_error.item() == TEST.worst_case(DESIGN, **sampling).max_type_i_error
+    assert ("max_partial_error_se" in dataset) == bool(sampling)
     assert user.explorer.study == ew.Study(DESIGN, TEST, theta=THETA, **sampling)
     assert ("Simulated, not exact" in user.text, "±" in user.text) == (bool(sampling),) * 2
     assert all(("(simulated)" in plot.picture.title) == bool(sampling) for plot in user.results.plots.values())

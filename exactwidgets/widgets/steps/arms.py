@@ -21,7 +21,7 @@ def at_equal_rates(design: ma.Design, tests: list[ma.Test]) -> list[xr.Dataset]:
 
 def gather(results: list[xr.Dataset], worst: list[xr.Dataset], labels: list[str], scenarios: list[str]) -> xr.Dataset:
     dataset = xr.concat(results, "test", data_vars="all", combine_attrs="drop_conflicts")
-    for name in ("max_type_i_error", "max_type_i_error_se", "upper_bound", "max_partial_error"):
+    for name in ("max_type_i_error", "max_type_i_error_se", "upper_bound", "max_partial_error", "max_partial_error_se"):
         if name in worst[0]:
             dataset[name] = "test", [case[name].item() for case in worst], worst[0][name].attrs
     return dataset.assign_coords(test=labels, scenario=scenarios)
