@@ -125,7 +125,7 @@ def line_marks(x: xr.DataArray, axis: Axis, curves: Sequence[Trace], number_form
         if known.size <= _MOST_DOTS:
             marks.append(Mark("Scatter", data, {"fill_color": curve.pen.colour, "line_color": None, "size": 6}))
     columns = {f"y{i}": curve.values[order] for i, curve in enumerate(curves)}
-    tooltips = [(axis.label, "@x{0.[00]%}" if axis.kind == "percent" else "@x{0.[0000]}")]
+    tooltips = [(axis.label, "@x{0.[0000]%}" if axis.kind == "percent" else "@x{0.[0000]}")]
     tooltips += [(curve.label or "Value", f"@y{i}{{{number_format}}}") for i, curve in enumerate(curves)]
     highest = np.fmax.reduce(list(columns.values()))
     return [*marks, Mark("Line", {"x": x.values[order], "y": highest, **columns}, {"line_alpha": 0}, tooltips=tooltips)]

@@ -62,7 +62,7 @@ def heat_map(dataset: xr.Dataset, name: str = "rejection_rate") -> Picture:
         (i, j), across, up = np.indices(values.shape).reshape(2, -1), _edges(x), _edges(y)
         cells = {"left": across[i], "right": across[i + 1], "bottom": up[j], "top": up[j + 1], "c": x[i], "d": y[j]}
         glyph, data, shade = "Quad", {**cells, "shade": values.ravel()}, "shade"  # type: ignore[dict-item]
-    tooltips = [("Control", "@c{0.[0]%}"), ("Developmental", "@d{0.[0]%}"), (label, f"@{shade}{{0.0%}}")]
+    tooltips = [("Control", "@c{0.[0000]%}"), ("Developmental", "@d{0.[0000]%}"), (label, f"@{shade}{{0.0%}}")]
     style = {"line_color": None} if glyph == "Quad" else {}
     mark = Mark(glyph, data, style, tooltips=tooltips, palette=MAGNITUDES, scale=label)
     test, words = name_of_test(array), outcome_of(array)

@@ -124,7 +124,7 @@ def type_i_error(dataset: xr.Dataset, worst_case: xr.Dataset | Sequence[xr.Datas
         picture = _with(picture, note=f"Dashed line: the {' and '.join(map(rate_text, levels))} level.")
     if np.isnan(peaks).all() or x is None or x.name != "theta":
         return picture
-    tooltips = [("Worst case", "@y{0.000%}"), (f"At the {words.rate}", "@x{0.0%}")]
+    tooltips = [("Worst case", "@y{0.000%}"), (f"At the {words.rate}", "@x{0.[000]%}")]
     return _with(picture, _dots(places, peaks, curves, tooltips, "diamond"), note="◆ Worst case.")
 
 

@@ -1,5 +1,6 @@
 """The operating characteristics of some designs and tests, which the design and stopping explorers both show."""
 
+import bisect
 import dataclasses
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -24,11 +25,12 @@ from .messages import Notice, Offer
 from .page import Alarm, Page, Row
 from .protocol_report import protocol_report
 from .question import DOWNLOADS, Question, figures
+from .rate_window import Window, window_around
 from .recipe import Found, Recipe, Step
 from .rivals import heading
 from .simulated import simulation_offers
 from .steps import characteristics as steps
-from .two_arm_explorer import control_ahead, has_power
+from .two_arm_explorer import benefit_heading, control_ahead, has_power
 
 _BOUNDARIES = "boundaries.csv"
 
@@ -42,6 +44,10 @@ class CharacteristicsQuestion(Question):
     theta_d: float
     null: tuple[float, float]  # the common rates for which a threshold is calibrated
 
+    @property
+    def window(self) -> Window:
+        return window_around(self.theta_c, self.theta_d)
+
     def make_recipe(self) -> Recipe:
         values = {
             "designs": list(self.designs.values()),
@@ -49,7 +55,7 @@ class CharacteristicsQuestion(Question):
             "tests": list(self.chosen.tests),
             "theta_c": self.theta_c,
             "theta_d": self.theta_d,
-            "rates": np.union1d(np.arange(101) / 100, [self.theta_c, self.theta_d]).tolist(),
+            "rates": np.union1d(np.arange(101) / 100, [*self.window.grid, self.theta_c, self.theta_d]).tolist(),
         }
         recipe = self._extended(
             Recipe(
@@ -108,8 +114,11 @@ class CharacteristicsQuestion(Question):
 
     def _curves(self, dataset: xr.Dataset) -> xr.Dataset:
         """By position, which is quicker than `sel`, since a slider waits for it."""
-        row = self.recipe.values["rates"].index(self.theta_c)
-        return dataset[["rejection_rate", "epasa", "expected_n"]].isel(theta_c=row)
+        every, (low, high, _) = self.recipe.values["rates"], self.window
+        in_view = slice(bisect.bisect_left(every, low), bisect.bisect_right(every, high))
+        return dataset[["rejection_rate", "epasa", "expected_n"]].isel(
+            theta_c=every.index(self.theta_c), theta_d=in_view
+        )
 
     def _marked(self, picture: Picture, note: str) -> Picture:
         return dataclasses.replace(rates.marked_at(picture, self.theta_d), note=note)
@@ -134,7 +143,7 @@ class CharacteristicsQuestion(Question):
             "Test",
             "Largest type I error",
             "Power" if all(has_power(test, *assumed) for test in self.chosen.tests) else "Chance of rejecting",
-            "On developmental" if self.theta_c == self.theta_d else "On the better arm",
+            benefit_heading(self.theta_c, self.theta_d),
         ]
         if self._has_looks:
             headings.append("Expected size")
@@ -148,7 +157,7 @@ class CharacteristicsQuestion(Question):
 
     def _rows(self, found: Found, curves: xr.Dataset) -> Iterator[Row]:
         tests, remedies = self.chosen.tests, found.get("remedies", {})
-        assumed = {"theta_d": found["rates"].index(self.theta_d)}
+        assumed = {"theta_d": curves.variables["theta_d"].values.tolist().index(self.theta_d)}
         columns = [found["dataset"].variables["max_type_i_error"]]
         columns += [curves.variables[name][assumed] for name in ("rejection_rate", "epasa", "expected_n")]
         numbers = iter(np.stack([column.values.ravel() for column in columns], axis=1))

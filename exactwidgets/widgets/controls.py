@@ -11,7 +11,7 @@ from typing import Any
 
 import ipywidgets
 
-from ..support.domains import Domain, Either, Real, Several, Whole
+from ..support.domains import NOTHING, Domain, Either, Real, Several, Whole
 from ..support.value import call_text
 from .messages import Problem, in_plain_words
 from .parts import box, description, light, words
@@ -170,6 +170,7 @@ class Numbers(Control):
     def __init__(self, label: str, domain: Domain, value: Any, changed: Changed, blank: str = "none") -> None:
         self.label, self._domain, self._given, self._shown = label, domain, value, _list_text(value)
         self._lists = any(isinstance(option, Several) for option in alternatives(domain))
+        self._is_a_count = all(isinstance(option, Whole) or option == NOTHING for option in alternatives(domain))
         self.widget = light(
             ipywidgets.Text,
             self._shown,
@@ -194,6 +195,8 @@ class Numbers(Control):
             if re.search(r"(?<![\d.])0,\d", text):
                 raise ValueError
             bare = text.replace("%", " ") if "%" in self.label else text
+            if self._is_a_count and re.fullmatch(r"\s*\d{1,3}(,\d{3})+\s*", bare):
+                bare = bare.replace(",", "")
             numbers = tuple(map(float, re.findall(r"[^,;\s]+", bare.replace("−", "-"))))
         except ValueError:
             allowed = "numbers with commas between them, such as 20, 40" if self._lists else "a number"

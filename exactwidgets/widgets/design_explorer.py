@@ -5,7 +5,6 @@ from collections.abc import Iterable, Sequence
 from typing import ClassVar
 
 import ipywidgets
-import numpy as np
 import xarray as xr
 
 from ..chain.chain import Chain
@@ -27,7 +26,6 @@ from .study_form import TwoArmForm
 from .two_arm_explorer import TwoArmExplorer, study_of
 
 EXAMPLE = Design(RandomizedDP(), 120)
-_HEAT_MAP_RATES = np.arange(0, 101, 2) / 100
 
 
 class DesignQuestion(CharacteristicsQuestion):
@@ -60,7 +58,7 @@ class DesignQuestion(CharacteristicsQuestion):
     def _heat_map(self, dataset: xr.Dataset, name: str, title: str) -> Picture:
         def plain() -> Picture:
             shown = dataset[[name]].isel(design=0, test=self.chosen.focus)
-            return maps.heat_map(shown.sel(theta_c=_HEAT_MAP_RATES, theta_d=_HEAT_MAP_RATES), name)
+            return maps.heat_map(shown.sel(theta_c=self.window.grid, theta_d=self.window.grid), name)
 
         picture = self._whatever_the_rates(name, plain)
         ring = {"size": 10, "fill_color": "white", "line_color": "black"}

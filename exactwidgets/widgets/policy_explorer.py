@@ -27,7 +27,7 @@ from .question import Question
 from .recipe import Found, Recipe, Show, Step
 from .steps import allocation as steps
 from .study_form import Setters, TwoArmForm
-from .two_arm_explorer import TwoArmExplorer, checked_design, control_ahead, study_of
+from .two_arm_explorer import TwoArmExplorer, benefit_heading, checked_design, control_ahead, study_of
 
 _NO_LOOKS = "The interim looks are left out here: each trial runs to its end."
 
@@ -56,7 +56,7 @@ class PolicyQuestion(Question):
     def seconds(self) -> float:
         if self.recipe.is_kept("decisions", self.memory):
             return 0
-        return 2 * cost.seconds(self.design, self.chosen.tests)  # listing the states takes as long again
+        return cost.seconds_with_every_state(self.design, self.chosen.tests)
 
     def explained(self, error: Exception) -> str:
         instead = "The explorer of a design's power can simulate it." if isinstance(error, MemoryError) else ""
@@ -88,8 +88,7 @@ class PolicyQuestion(Question):
         drawn = pens([declaration_of(test).family for test in self.chosen.tests])
         figures = zip(drawn, self.chosen.labels, dataset.rejection_rate.values, dataset.epasa.values, strict=True)
         rows = [Row(pen, [label, f"{power:.1%}", f"{epasa:.1%}"]) for pen, label, power, epasa in figures]
-        equal = self.theta_c == self.theta_d
-        headings = ["Test", "Chance of rejecting", "On developmental" if equal else "On the better arm"]
+        headings = ["Test", "Chance of rejecting", benefit_heading(self.theta_c, self.theta_d)]
         chance = dataset.probability.values.sum()
         notes = [
             f"The sample trials are simulated, with seed {self.seed}. All else is exact. The rejection regions are for "

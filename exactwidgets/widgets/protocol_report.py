@@ -12,6 +12,7 @@ from ..export.monitoring import boundary_blocks
 from ..export.script import script
 from ..export.sections import characteristics_blocks
 from ..regions.bernstein import EVERY_RATE, Interval
+from .rate_window import window_around
 from .recipe import Found
 
 _TITLE = "Operating characteristics of a two-arm trial"
@@ -35,7 +36,8 @@ def protocol_report(opening: Sequence[Block], found: Found, level: float, null: 
 def _near_the_assumed_rates(found: Found) -> Iterator[Block]:
     """A table only, since the opening has the whole curve."""
     result, theta_c, theta_d = found["results"][0], found["theta_c"], found["theta_d"]
-    near = (theta_d + np.array([-0.05, 0.05])).round(10)
+    low, high, _ = window_around(theta_c, theta_d)
+    near = (theta_d + (high - low) * np.array([-0.05, 0.05])).round(10)
     table = result[_IN_THE_TABLE].sel(theta_c=theta_c).isel(theta_d=result.theta_d.isin([*near, theta_c, theta_d]))
     return (block for block in characteristics_blocks(table) if not isinstance(block, Figure))
 

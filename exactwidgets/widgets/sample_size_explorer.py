@@ -33,10 +33,10 @@ from .page import Alarm, Page, Row
 from .parts import section, words
 from .question import Question
 from .recipe import Found, Recipe, Step
-from .rivals import CURRENT, Rivals, heading
+from .rivals import CURRENT, EQUAL, Rivals, heading
 from .steps import sizes as steps
 from .study_form import Setters, TwoArmForm
-from .two_arm_explorer import TwoArmExplorer, control_ahead, has_power, study_of, turning_round
+from .two_arm_explorer import TwoArmExplorer, benefit_heading, control_ahead, has_power, study_of, turning_round
 
 _DESIGNS = Several(Instance(Rule | Design | Chain, "a rule or a Design"))  # type: ignore[arg-type]
 _SIZE = Either(Whole(1), NOTHING)
@@ -63,13 +63,18 @@ class SizeQuestion(Question):
         values |= {name: getattr(self, name) for name in ("theta_c", "theta_d", "power", "search")}
         return Recipe(values, [Step("results", steps.sizes_needed), Step("dataset", steps.sizes_side_by_side)])
 
+    @property
+    def _distinct(self) -> dict[str, Design]:
+        """A design that has equal arms already is not shown beside itself."""
+        return {name: each for name, each in self.designs.items() if name != EQUAL or each != self.design}
+
     def seconds(self) -> float:
         if self.recipe.is_kept("results", self.memory):
             return 0
         tests, search = self.chosen.tests, self.search
         return sum(
             search_seconds(design, tests, self.theta_c, self.theta_d, power=self.power, **search)
-            for design in self.designs.values()
+            for design in self._distinct.values()
         )
 
     def remedies(self, error: Exception | None) -> Sequence[Offer]:
@@ -83,8 +88,8 @@ class SizeQuestion(Question):
     def descriptions(self, found: Found) -> Mapping[str, Design]:
         """Each design at the size that the first test needs, or else at the largest examined."""
         dataset = found["dataset"]
-        sizes = dataset.stable_n.isel(test=0).fillna(dataset["horizon"]).values
-        return {name: Template(each).at(int(n)) for (name, each), n in zip(self.designs.items(), sizes, strict=True)}
+        sizes = dataset.stable_n.isel(test=0).fillna(dataset["horizon"])
+        return {name: Template(each).at(int(sizes.sel(design=name))) for name, each in self._distinct.items()}
 
     def spreadsheet(self, found: Found) -> xr.Dataset:
         return found["dataset"]
@@ -98,10 +103,11 @@ class SizeQuestion(Question):
         yield from self._scopes(found) if others else ()
 
     def page(self, found: Found) -> Page:
-        dataset, better = found["dataset"], self.design.better
-        drawn, rows = iter(pens([declaration_of(test).family for test in self.chosen.tests] * len(self.designs))), []
-        for (name, design), result in zip(self.designs.items(), found["results"], strict=True):
-            group = heading(name, design, sized=design.looks is not None) if len(self.designs) > 1 else ""
+        designs, better = self._distinct, self.design.better
+        dataset = found["dataset"].sel(design=list(designs))
+        drawn, rows = iter(pens([declaration_of(test).family for test in self.chosen.tests] * len(designs))), []
+        for (name, design), result in zip(designs.items(), found["results"], strict=False):
+            group = heading(name, design, sized=design.looks is not None) if len(designs) > 1 else ""
             for position, label in enumerate(self.chosen.labels):
                 curve = result.isel(test=position)
                 cells, offer = _answer(curve), None
@@ -118,12 +124,20 @@ class SizeQuestion(Question):
         pictures = {"power": dataclasses.replace(rates.sample_size(dataset), note=note)}
         assumed = assumed_text(self.theta_c, self.theta_d, better)
         lead = f"Participants needed for {rate_text(self.power)} power, with {assumed}:"
-        headings = ["Test", "First reached at", "Holds from", "Power there", "On the better arm"]
+        headings = [
+            "Test",
+            "First reached at",
+            "Holds from",
+            "Power there",
+            benefit_heading(self.theta_c, self.theta_d),
+        ]
         notices = [*control_ahead(better, self.theta_c, self.theta_d), *self._shortfall(dataset)]
+        if (dataset["step"] > 1).any():  # the table is then only as fine as the steps, so they stand right under it
+            return Page(lead, headings, rows, pictures, notes, notices, list(self._scopes(found)))
         return Page(lead, headings, rows, pictures, [*notes, *self._scopes(found)], notices)
 
     def _scopes(self, found: Found) -> Iterator[str]:
-        for name, result in zip(self.designs, found["results"], strict=True):
+        for name, result in zip(self._distinct, found["results"], strict=False):
             scope = "{}: sizes from {start} to {horizon} were examined".format(name, **result.attrs)
             step = result.attrs["step"]
             yield (

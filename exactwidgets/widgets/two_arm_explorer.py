@@ -40,6 +40,11 @@ def has_power(test: Test, better: str, theta_c: float, theta_d: float) -> bool:
     return round(distance + declared.margin, 12) > 0
 
 
+def benefit_heading(theta_c: float, theta_d: float) -> str:
+    """With equal rates, as is usual for non-inferiority, neither arm is better and the share is the developmental's."""
+    return "On developmental" if theta_c == theta_d else "On the better arm"
+
+
 def turning_round(better: str, theta_c: float, theta_d: float) -> list[Offer]:
     """The two slips that put the wrong arm ahead."""
     if better == "higher":

@@ -147,6 +147,35 @@ def test_sample_size_explorer(using):
     assert user.explorer.dataset["horizon"].values.tolist() == [30, 30]
 
 
+def test_sizes_for_non_inferiority_with_equal_arms(using):
+    test = ew.AsymptoticTest(margin=0.5, alternative="greater")
+    user = using(ew.SampleSizeExplorer(ew.FixedAllocation(), test, theta_c=0.9, theta_d=0.9, horizon=12))
+    assert user.explorer.dataset.design.values.tolist() == ["This design", "Equal allocation"]
+    assert "Equal allocation" not in user.text
+    assert "<th>On developmental</th>" in user.text
+    user.set_all({"Smallest size": "1,000", "Largest size": "1,010", "Step between sizes": "10"})
+    assert user.explorer.dataset.n.values.tolist() == [1000, 1010]
+    assert "in steps of 10" in user.results.summary
+
+
+@pytest.mark.parametrize(("theta_c", "theta_d", "span"), [(0.0013, 0.0004, (0, 0.004)), (0.95, 0.99, (0.9, 1))])
+def test_plots_close_in_on_rare_outcomes(using, theta_c, theta_d, span):
+    test = ew.FisherTest(alpha=0.5)
+    user = using(ew.DesignExplorer(FIXED, test, theta_c=theta_c, theta_d=theta_d))
+    assert user.explorer.dataset.rejection_rate.sel(theta_c=0.3, theta_d=0.6).notnull()
+    assert f"<td>{test.evaluate(FIXED, theta_c, theta_d).rejection_rate.item():.1%}</td>" in user.text
+    power, heat_map, error = (user.results.plots[name].picture for name in ("power", "power map", "error"))
+    assert (power.x[1:3], heat_map.x[1:3], heat_map.y[1:3], error.x[1:3]) == (span, span, span, (0, 1))
+    curve = next(mark.data for mark in power.marks if mark.legend)
+    assert curve["x"].size > 40
+    np.testing.assert_allclose(curve["y"], test.evaluate(FIXED, theta_c, curve["x"]).rejection_rate, atol=1e-14)
+
+
+def test_listing_the_states_of_a_large_trial_asks_first(using):
+    user = using(ew.PolicyExplorer(FIXED.replace(n=20_000), TEST))
+    assert user.status[0] == "waiting"
+
+
 def test_a_size_is_taken_up_with_the_looks_that_gave_its_power(using):
     design = ew.Design(ew.CompleteRandomization(), 100, block_size=2, looks=[36], better="lower")
     user = using(ew.SampleSizeExplorer(design, TEST, theta_c=0.9, theta_d=0.1, horizon=24))

@@ -8,7 +8,13 @@ import exactwidgets as ew
 def sizes_needed(
     designs: list[ew.Design], tests: list[ew.Test], theta_c: float, theta_d: float, power: float, search: dict
 ) -> list[xr.Dataset]:
-    return [ew.sample_size(design, tests, theta_c, theta_d, power=power, **search) for design in designs]
+    results: list[xr.Dataset] = []
+    for design in designs:
+        if results and design == designs[0]:
+            results.append(results[0])
+        else:
+            results.append(ew.sample_size(design, tests, theta_c, theta_d, power=power, **search))
+    return results
 
 
 def sizes_side_by_side(results: list[xr.Dataset], names: list[str]) -> xr.Dataset:
