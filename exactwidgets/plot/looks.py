@@ -8,7 +8,7 @@ import xarray as xr
 
 from ..regions.evidence import EXTREME
 from ..support.arrays import Floats
-from ..support.words import paragraph
+from ..support.words import paragraph, statistic_text
 from .colours import CONTROL, DEVELOPMENTAL, PALE, Pen, colour_of, graded_pens
 from .curves import Trace, curves_of, error_bars
 from .picture import Axis, Mark, Picture, extent, round_up
@@ -111,7 +111,9 @@ def boundaries(dataset: xr.Dataset | pd.DataFrame) -> Picture:
     rule = f"{label}: rejects {where} a boundary." if label else f"The test rejects {where} a boundary."
     pending = _pending(table.look.to_numpy(), table.known.to_numpy()) if "known" in table else ""
     facts = [
-        f"{side}: from {table[side].min():.4g} to {table[side].max():.4g}" for side in _SIDES if table[side].count()
+        f"{side}: from {statistic_text(table[side].min())} to {statistic_text(table[side].max())}"
+        for side in _SIDES
+        if table[side].count()
     ]
     return Picture("Boundaries", x, y, marks, paragraph(rule, pending, formula), facts or ["Nothing rejects"])
 

@@ -5,7 +5,7 @@ import xarray as xr
 
 from ..support.arrays import Floats
 from ..support.domains import Whole
-from ..support.words import counted, paragraph
+from ..support.words import counted, paragraph, statistic_text
 from .colours import DEVELOPMENTAL, NEUTRAL, colour_of
 from .picture import Axis, Mark, Picture, caption, extent, guide, round_up
 from .results import fact, name_of_test, only, setting, variable
@@ -106,7 +106,7 @@ def null_distribution(dataset: xr.Dataset) -> Picture:
         guide("x", seen),
     ]
     # The words go on the side of the line that has room.
-    words, leftwards = f"Observed: {observed:.4g}", seen > (low + high) / 2
+    words, leftwards = f"Observed: {statistic_text(observed)}", seen > (low + high) / 2
     marks.append(caption(seen, 0.9 * top, [words], **({"text_align": "right", "x_offset": -4} if leftwards else {})))
     x = Axis(chances.statistic.attrs.get("long_name", "Statistic"), low - width, high + 2 * width, "number")
     note = paragraph(

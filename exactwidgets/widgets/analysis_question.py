@@ -19,7 +19,7 @@ from ..inference.base import declaration_of, procedure_of
 from ..plot import maps, trials
 from ..plot.colours import pens
 from ..plot.picture import Picture
-from ..support.words import OUTCOMES, paragraph
+from ..support.words import OUTCOMES, paragraph, statistic_text
 from . import cost
 from .messages import Notice
 from .page import Alarm, Page, Row
@@ -112,13 +112,13 @@ class AnalysisQuestion(Question):
             conclusion = analysis.decision.capitalize()
             if self._is_against_the_rates(analysis):
                 conclusion, notices = Alarm(f"{conclusion}, but see below"), [self._against_the_rates]
-            rows.append(Row(pen, [label, f"{analysis.statistic:.4g}", _shown(analysis.pvalue), conclusion]))
+            rows.append(Row(pen, [label, statistic_text(analysis.statistic), _shown(analysis.pvalue), conclusion]))
             result, *_ = paragraphs(findings_of(analysis), self.data.trial)
             notes.append(f"{label}: {result.removeprefix(lead).strip()}")
         if "randomization" in parts:
             result = parts["randomization"]
             label = "Randomization test (no margin)" if self._has_a_margin else "Randomization test"
-            rows.append(Row(None, [label, f"{result.statistic:.4g}", _shown(result.pvalue), "–"]))
+            rows.append(Row(None, [label, statistic_text(result.statistic), _shown(result.pvalue), "–"]))
             notes.append(self._randomization_text(result))
         if "interval" in parts:
             sequel.append(parts["interval"].describe())

@@ -10,7 +10,7 @@ from .. import multiarm as ma
 from ..export import arms as sections
 from ..export.blocks import Block
 from ..export.sections import design_blocks
-from ..export.wording import rounded_up
+from ..export.wording import bound_text, places_for
 from ..multiarm.explorers import evaluate_in_steps, exact_cost
 from ..plot import arms
 from ..plot.picture import Picture, rate_text
@@ -123,7 +123,7 @@ class ArmsQuestion(Question):
     def _worst_row(self, position: int, case: xr.Dataset, name: str, group: str) -> Row:
         test, offer = self.chosen.tests[position], None
         level, is_overall = case.attrs.get("alpha", self.chosen.level), name == "max_type_i_error"
-        error = with_error(case, name) if self.sampling else f"{rounded_up(case[name]):.2%}"
+        error = with_error(case, name) if self.sampling else f"{bound_text(case[name], places_for([level]))}%"
         if case[name] - BAND * case.get(f"{name}_se", 0) > level + 1e-9:
             error = Alarm(f"{error}, over {rate_text(level)}")
             if is_overall and "superiority" in arguments(test):

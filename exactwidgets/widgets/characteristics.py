@@ -13,7 +13,7 @@ from ..export.data import csv_bytes
 from ..export.document import Report
 from ..export.files import Format
 from ..export.monitoring import boundary_table
-from ..export.wording import assumed_text, rounded_up
+from ..export.wording import assumed_text, bound_text, places_for
 from ..inference.base import declaration_of
 from ..plot import rates
 from ..plot.colours import pens
@@ -172,7 +172,7 @@ class CharacteristicsQuestion(Question):
                     yield self._calibrated_row(position, calibrated, result, group)
 
     def _cells(self, level: float, worst: float, power: float, epasa: float, size: float) -> list[str]:
-        error = f"{rounded_up(worst):.2%}"
+        error = f"{bound_text(worst, places_for([level, self.chosen.level]))}%"
         if worst > level + 1e-9:
             error = Alarm(f"{error}, over {rate_text(level)}")
         cells = [error, f"{power:.1%}", f"{epasa:.1%}"]

@@ -1,4 +1,5 @@
 import io
+import math
 
 import numpy as np
 import openpyxl
@@ -208,6 +209,13 @@ def test_a_rejection_that_the_rates_do_not_support_carries_a_warning(using, bett
     user.set("Interval for the", "No interval")
     assert "ew-alarm>Developmental better, but see below" in user.text
     assert f"not the {word} one" in user.text
+
+
+def test_a_posterior_near_one_keeps_its_digits(using):
+    test = ew.ThresholdTest("posterior", upper=0.99)
+    user = using(ew.TrialAnalyzer(COIN.replace(n=16), ew.Trial((0, 8), (8, 8)), test))
+    user.set("Interval for the", "No interval")
+    assert f"<td>{1 - 1 / math.comb(18, 9):.8f}</td>" in user.text
 
 
 def test_fewer_events_is_no_cause_for_that_warning(using):

@@ -84,6 +84,11 @@ def test_only_a_test_over_its_level_raises_the_alarm(using):
     assert "ew-alarm>6.5" in user.text.split("Asymptotic Wald")[1]
 
 
+def test_an_error_within_a_small_level_is_not_rounded_past_it(using):
+    user = using(ew.DesignExplorer(FIXED, ew.FisherTest(alpha=0.001085, alternative="greater")))
+    assert "<td>0.0245%</td>" in user.text  # one table rejects, with a chance of at most 2⁻¹²
+
+
 def test_a_non_inferiority_test_has_no_curve_of_type_i_error(using):
     test = ew.UnconditionalTest(margin=0.3, alternative="greater")
     dataset = using(ew.DesignExplorer(FIXED, test)).explorer.dataset

@@ -65,6 +65,7 @@ def test_the_table_follows_the_arms_and_more_than_three_offer_simulation(using):
 def test_a_lax_threshold_is_calibrated_with_a_click(using):
     user = using(ew.MultiArmExplorer(DESIGN.replace(looks=None)))
     user.set_all({"Superiority": "0.8", "Futility": True, "Level": 0.1})
+    assert not {"alpha", "superiority"} & set(user.explorer.dataset.attrs)
     user.take("Calibrate it")
     assert user.asked.chosen.tests == (ma.ConditionalTest(0.1), ma.UnconditionalTest(0.1, futility=(0.05, 0.9)))
     assert user.explorer.dataset.max_type_i_error.max() <= 0.1

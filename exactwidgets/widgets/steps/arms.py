@@ -21,6 +21,8 @@ def at_equal_rates(design: ma.Design, tests: list[ma.Test]) -> list[xr.Dataset]:
 
 def gather(results: list[xr.Dataset], worst: list[xr.Dataset], labels: list[str], scenarios: list[str]) -> xr.Dataset:
     dataset = xr.concat(results, "test", data_vars="all", combine_attrs="drop_conflicts")
+    # What only some tests have, such as a level, is not a fact about them all.
+    dataset.attrs = {name: value for name, value in dataset.attrs.items() if all(name in r.attrs for r in results)}
     for name in ("max_type_i_error", "max_type_i_error_se", "upper_bound", "max_partial_error", "max_partial_error_se"):
         if name in worst[0]:
             dataset[name] = "test", [case[name].item() for case in worst], worst[0][name].attrs
