@@ -1,4 +1,4 @@
-"""The engine against its targets. ``--largest`` adds n = 2,000, which needs 16 GB and a quarter of an hour."""
+"""The engine against its targets. ``--largest`` adds n = 2,000, which needs 10 GB and five minutes."""
 
 import argparse
 import functools
