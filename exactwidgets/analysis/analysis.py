@@ -1,6 +1,5 @@
 """The analysis of one trial's data."""
 
-import functools
 import math
 from dataclasses import dataclass, field
 from typing import Any
@@ -12,6 +11,7 @@ from ..chain.chain import Chain, design_of
 from ..data.trial import Trial
 from ..design.design import Design
 from ..support.cache import cached, one_call
+from ..support.lazy import cached_property
 from ..support.pickling import public
 from ..support.value import paragraph_html
 from .conclusions import decision_text, paragraphs
@@ -51,7 +51,7 @@ class Analysis:
     decision: str
     _chain: Chain | Design = field(kw_only=True)
 
-    @functools.cached_property
+    @cached_property
     def _findings(self) -> Findings:
         """`analyze` fills this in. It is not pickled, so that the workings can change between releases."""
         return self.test.analyze(self._chain, self.trial)._findings
@@ -87,7 +87,7 @@ class Analysis:
         """
         return EFFECTS["difference"].estimate(*self._findings.observed.state)
 
-    @functools.cached_property
+    @cached_property
     @one_call
     def bias(self) -> float:
         """The exact bias of `estimate` under the design, if the true rates were the observed ones.

@@ -1,11 +1,11 @@
 """Where the work on a design gets its final states from, if it needs them at all."""
 
-import functools
 from collections.abc import Callable, Hashable
 
 from ..design.design import Design, plan_of
 from ..support.cache import cached
 from ..support.fingerprint import fingerprint, holds_users_code
+from ..support.lazy import cached_property
 from .cost import chain_key
 from .layer import Layer
 from .walks import final_layer
@@ -23,7 +23,7 @@ class Source:
         self.design, self.plan, self._build = design, plan_of(design), build or cached_layer
         self.one_of_many = one_of_many
 
-    @functools.cached_property
+    @cached_property
     def layer(self) -> Layer:
         return self._build(self.design)
 

@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple, Self
 
+from ..support.lazy import cached_property
 from .errors import ChoiceError, bad_choice
 from .spelling import NUMBER, code, first_few, folded, is_several, label, means_missing, one_or_more, quoted
 
@@ -81,7 +82,7 @@ class Cells:
             vars(part).pop(by_row, None)
         return part
 
-    @functools.cached_property
+    @cached_property
     def _key_of(self) -> dict[str, str]:
         keys = {text: code(self._labels.get(text, text)) for text in self._spellings}
         if self._labels:  # values that share a label stay apart
@@ -95,7 +96,7 @@ class Cells:
                     keys[text] = folded(text)
         return keys
 
-    @functools.cached_property
+    @cached_property
     def codes(self) -> dict[str, Code]:
         """By key, every code that the column holds or labels."""
         codes: dict[str, Code] = {}
@@ -108,11 +109,11 @@ class Cells:
             codes.setdefault(key, Code(text, meaning, unknown or text in self.declared_missing))
         return codes
 
-    @functools.cached_property
+    @cached_property
     def keys(self) -> list[str]:
         return [self._key_of[text] for text in self.texts]
 
-    @functools.cached_property
+    @cached_property
     def counts(self) -> Counter[str]:
         """By key, in order of first appearance."""
         return Counter(self.keys)

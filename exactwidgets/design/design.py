@@ -1,6 +1,5 @@
 """A trial's design: everything that decides who gets which arm, and when the data are looked at."""
 
-import functools
 from collections.abc import Sequence
 from typing import Any, Self
 
@@ -10,6 +9,7 @@ import xarray as xr
 from ..support.cache import one_call
 from ..support.domains import NOTHING, Choice, Either, Instance, Several, Whole, refusal
 from ..support.labels import labelled
+from ..support.lazy import cached_property
 from ..support.memory import require_memory
 from ..support.pickling import public
 from ..support.value import Value, parameter
@@ -69,7 +69,7 @@ class Design(Value):
             object.__setattr__(self, "looks", schedule.looks)
         self.rule._check_schedule(schedule)
 
-    @functools.cached_property
+    @cached_property
     def _plan(self) -> Plan:
         sizes = self.block_size if isinstance(self.block_size, int) else tuple(self.block_size)
         looks = (*(look for look in self.looks or () if look < self.n), self.n)

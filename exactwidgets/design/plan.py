@@ -4,7 +4,6 @@ Rules, walks and the simulator count successes, the outcome of which more is bet
 avoid, its plan holds the rule for the complemented trial, and counts are complemented as they come in and go out.
 """
 
-import functools
 import itertools
 from collections.abc import Sequence
 
@@ -14,6 +13,7 @@ from ..kernels.binomial import binomial_rows
 from ..support.arrays import Floats
 from ..support.cache import cached
 from ..support.fingerprint import fingerprint
+from ..support.lazy import cached_property
 from ..support.memory import largest_that_fits, require_memory
 from ..support.words import OUTCOMES
 from .machine import Machine
@@ -44,7 +44,7 @@ class Plan:
     def traits(self) -> Traits:
         return traits_of(self._rule)
 
-    @functools.cached_property
+    @cached_property
     def blocks(self) -> tuple[Block, ...]:
         """Every participant's block, as the trial is really run."""
         schedule, control_size, half = self.schedule, self.traits.control_size, self.burn_in // 2

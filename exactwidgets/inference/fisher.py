@@ -1,6 +1,5 @@
 """Fisher's test, as it is and corrected for the design."""
 
-import functools
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -14,6 +13,7 @@ from ..regions.region import Boundary
 from ..regions.solver import Wanted
 from ..regions.statistics import statistic_of
 from ..support.domains import FLAG
+from ..support.lazy import cached_property
 from ..support.pickling import public
 from ..support.ties import just_below
 from ..support.value import parameter
@@ -100,7 +100,7 @@ class _Fisher(Procedure[FisherTest]):
 
 
 class _CorrectedFisher(_Fisher):
-    @functools.cached_property
+    @cached_property
     def _exact(self) -> Procedure[UnconditionalTest]:
         test = UnconditionalTest(statistic="fisher", alpha=self.test.alpha, alternative=self.alternative)
         return test._procedure(self.source)

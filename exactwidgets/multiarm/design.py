@@ -1,6 +1,5 @@
 """A trial's design: everything that decides who gets which arm, and when the data are looked at."""
 
-import functools
 import itertools
 import string
 from collections.abc import Iterable, Mapping, Sequence
@@ -12,6 +11,7 @@ import xarray as xr
 from ..design.schedule import Block, Schedule
 from ..support.domains import NOTHING, TEXT, Choice, Either, Instance, Several, Whole, refusal
 from ..support.labels import labelled
+from ..support.lazy import cached_property
 from ..support.pickling import public
 from ..support.value import Value, parameter
 from ..support.words import BETTER, OUTCOMES, counted, listed, paragraph
@@ -84,7 +84,7 @@ class Design(Value):
             changes["looks"] = (*self.looks[:-1],) or (changes["n"],)
         return super().replace(**changes)
 
-    @functools.cached_property
+    @cached_property
     def _arms(self) -> Arms:
         return Arms(self.arms, None if self.control is None else self.arms.index(self.control), self.better)
 
@@ -98,7 +98,7 @@ class Design(Value):
         sizes = self.block_size if isinstance(self.block_size, int) else tuple(self.block_size)
         return Schedule(self.n, self.burn_in, sizes, self.within_block == "permuted", self.delay, self._looks)
 
-    @functools.cached_property
+    @cached_property
     def _blocks(self) -> tuple[Block, ...]:
         schedule = self._schedule
         spans = itertools.pairwise([self.burn_in, *schedule.block_ends()])

@@ -14,6 +14,7 @@ import numpy as np
 
 from ..kernels import multiarm_posterior as posterior
 from ..support.arrays import Floats, Ints, Mask
+from ..support.lazy import cached_property
 from .arms import members
 from .mesh import mesh_for
 
@@ -148,11 +149,11 @@ class Lattice(States):
         self.shape = (sizes[0] + 1, sizes[1] + 1, sizes[2] + 1)
         self.count = math.prod(self.shape)
 
-    @functools.cached_property
+    @cached_property
     def successes(self) -> Ints:  # type: ignore[override]
         return np.indices(self.shape).reshape(3, -1)
 
-    @functools.cached_property
+    @cached_property
     def sizes(self) -> Ints:  # type: ignore[override]
         return np.array(self.arm_sizes)[:, None].repeat(self.count, axis=1)
 

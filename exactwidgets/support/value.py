@@ -4,10 +4,10 @@ import dataclasses
 import html
 import math
 from collections.abc import Callable
-from functools import cached_property
 from typing import Any, NamedTuple, Self, dataclass_transform
 
 from .domains import Domain, Instance
+from .lazy import cached_property
 
 
 class Parameter(NamedTuple):

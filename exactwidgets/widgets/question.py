@@ -1,6 +1,5 @@
 """What an explorer's controls ask at one moment, and how the answer is put into words, pictures and files."""
 
-import functools
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -14,6 +13,7 @@ from ..export.document import Report, file_of
 from ..export.files import FORMATS, Format
 from ..export.sections import design_blocks
 from ..support.fingerprint import holds_users_code
+from ..support.lazy import cached_property
 from .choice_of_tests import Chosen
 from .messages import Offer, in_plain_words, labels_of
 from .page import Page
@@ -49,7 +49,7 @@ class Question(ABC):
     def spreadsheet(self, found: Found) -> Data:
         """The part of the dataset that makes one tidy table."""
 
-    @functools.cached_property
+    @cached_property
     def recipe(self) -> Recipe:
         return self.make_recipe()
 

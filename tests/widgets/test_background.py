@@ -3,11 +3,13 @@ import gc
 import threading
 import types
 import weakref
+from concurrent.futures import ThreadPoolExecutor
 
 import ipywidgets
 import pytest
 
 import exactwidgets as ew
+from exactwidgets.chain.source import Source
 from exactwidgets.plot.view import _Library
 from exactwidgets.support.cache import held_bytes
 from exactwidgets.support.progress import task
@@ -107,6 +109,18 @@ def test_an_answer_reaches_the_page_as_one_message(using):
     user.slider("Control (%)").value = 31
     user.explorer.wait()
     assert sent == [{"status"}, {"status", "summary", "code", "changes"}]
+
+
+def test_a_chain_that_is_being_built_holds_up_no_other_thread(using):
+    # Controls take a cached chain for their forecast, while the worker waits for them to report its progress.
+    gate = Gate()
+    using(ew.DesignExplorer(ew.Design(ew.CustomRule(gate), 12), TEST))
+    assert gate._reached.wait(60)
+    with ThreadPoolExecutor(1) as pool:
+        try:
+            assert pool.submit(lambda: Source(SMALL).layer).result(30).n == 12
+        finally:
+            gate._open.set()
 
 
 def test_cancel_and_carry_on(using, monkeypatch):

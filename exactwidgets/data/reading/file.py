@@ -5,6 +5,7 @@ import functools
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
+from ...support.lazy import cached_property
 from ..cells import Code
 from ..choices import Choices
 from ..codes import Column
@@ -120,7 +121,7 @@ class DataFile:
         sheets = book.sheets if set(titles) <= book.sheets.keys() else self._read_workbook(titles).sheets
         return {title: sheets[title] for title in titles}
 
-    @functools.cached_property
+    @cached_property
     def _workbook(self) -> Workbook:
         return self._read_workbook(None)
 
@@ -137,7 +138,7 @@ class DataFile:
                 return read(sparse=True)
         raise fault
 
-    @functools.cached_property
+    @cached_property
     def _labelled(self) -> Listing:
         try:
             variables: list[Variable] = isolated(read_variables, self._content, self.name, self._kind)

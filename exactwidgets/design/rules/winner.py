@@ -1,13 +1,13 @@
 """Play-the-winner, and its modification with a cut-off and restarting sequences."""
 
 import bisect
-import functools
 import itertools
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from ...support.arrays import Ints
 from ...support.domains import NOTHING, Either, Real, Several, Whole, refusal
+from ...support.lazy import cached_property
 from ...support.pickling import public
 from ...support.value import parameter
 from ..schedule import Schedule
@@ -82,7 +82,7 @@ class PlayTheWinner(StatefulRule):
         stayed = _Run(state.on_control, state.left and state.left - 1, treated)
         return {stayed: 1 - self.misclassification, switched: self.misclassification}
 
-    @functools.cached_property
+    @cached_property
     def _ends(self) -> tuple[int, ...]:
         return tuple(itertools.accumulate(self.sequences or ()))
 

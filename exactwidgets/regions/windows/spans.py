@@ -1,6 +1,5 @@
 """Sets of states with one pair of arm sizes, listed along the diagonals on which the total of successes is constant."""
 
-import functools
 import itertools
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
@@ -12,6 +11,7 @@ from numpy.typing import DTypeLike, NDArray
 from ...kernels import likely as kernels
 from ...support.arrays import Floats, Ints
 from ...support.blas import blas_is_serial, serial_blas
+from ...support.lazy import cached_property
 from ...support.threads import ordered_map
 
 Counts: TypeAlias = tuple[Ints, Any, Ints, Any]  # s_c, n_c, s_d and n_d, of which the sizes are single numbers
@@ -43,7 +43,7 @@ class Windows:
     def __getitem__(self, part: slice | Ints) -> "Windows":
         return Windows(self.first[part], self.last[part])
 
-    @functools.cached_property
+    @cached_property
     def edges(self) -> Ints:
         """Where each run starts in a flat array, and then where the last one ends."""
         return np.concatenate([[0], np.cumsum(self.lengths)])
