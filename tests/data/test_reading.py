@@ -154,7 +154,7 @@ def test_errors_give_the_row_and_the_values(message):
         (lambda: CLEAN + "6,ECMO,1\n" * 50_000, "50,000 rows"),
         (lambda: CLEAN + ("," * 20_000 + "\n") * 300, "5,000,000 cells"),
         (lambda: with_rows(b" " * 50_000_000), "50 MB when unpacked"),
-        (lambda: with_rows(b'<row r="2000000000"/>'), "50,000 rows"),
+        (lambda: with_rows(b'<row r="2000000000"><c r="A2000000000"><v>1</v></c></row>'), "50,000 rows"),
         (lambda: with_rows(b"".join(FAR_RIGHT % (i, i) for i in range(7, 400))), "cells"),
     ],
 )

@@ -204,7 +204,9 @@ def test_the_app_serves_only_its_own_user_on_this_computer(tmp_path, monkeypatch
             assert b"needs its token" in refused.value.read()
         with pytest.raises(urllib.error.HTTPError, match="403"):
             fetch(address, Host="elsewhere.invalid")
-        assert not [child for child in server.children() if "ipykernel_launcher" in child.cmdline()]
+        for child in server.children():
+            with contextlib.suppress(psutil.NoSuchProcess):  # the stand-in browser may just have ended
+                assert "ipykernel_launcher" not in child.cmdline()
 
         deadline = time.monotonic() + 60
         while not (opened.exists() and opened.read_text()):
