@@ -1,22 +1,29 @@
-"""What release 0.1.0 promised: its pickles open and give the same answers, and its calls still work.
+"""What the releases promised: their pickles open and give the same answers, and their calls still work.
 
-`pickles-0.1.0.pickle` maps names to that release's pickle of an object that had been used, its repr, and its `answer`.
-`signatures-0.1.0.json` is its `public_signatures`. Neither file may be written again.
+Each file of pickles maps names to a release's pickle of an object that had been used, its repr, and its `answer`. Each
+file of signatures is a release's `public_signatures`. None of them may be written again.
 """
 
 import inspect
 import json
 import pickle
+import re
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 import exactwidgets as ew
+from exactwidgets import multiarm as ma
 
 HERE = Path(__file__).parent
-PICKLES = pickle.loads((HERE / "pickles-0.1.0.pickle").read_bytes())
-SIGNATURES = json.loads((HERE / "signatures-0.1.0.json").read_text())
+RELEASES = ["0.1.0", "multiarm"]  # the second is the first that has that package
+PICKLES = {
+    f"{release}: {name}": stored
+    for release in RELEASES
+    for name, stored in pickle.loads((HERE / f"pickles-{release}.pickle").read_bytes()).items()
+}
+ADDRESS = re.compile(" at 0x[0-9a-fA-F]+")
 KEYWORD_ONLY = inspect.Parameter.KEYWORD_ONLY.name
 # Defaults that are now written another way, and mean what they did for every released test.
 RESPELLED = {("exactwidgets.Analysis.confidence_interval", "method"): "None"}
@@ -24,6 +31,14 @@ RESPELLED = {("exactwidgets.Analysis.confidence_interval", "method"): "None"}
 
 def answer(value):
     """Some numbers that take the whole of an object to compute."""
+    if isinstance(value, ew.Study):
+        return [*answer(value.design), *answer(value.tests[0])]
+    if isinstance(value, ma.Design | ma.Test):
+        design = value if isinstance(value, ma.Design) else ma.Design(ma.Thompson(), ["A", "B", "C"], 9, control="A")
+        test = value if isinstance(value, ma.Test) else ma.ThresholdTest(0.8)
+        return test.evaluate(design, [0.2, 0.8, 0.4]).reject.values.tolist()
+    if isinstance(value, ma.Analysis):
+        return value.looks.posterior_mean.tolist()
     if isinstance(value, ew.Rule):
         value = ew.Design(value, 12)
     if isinstance(value, ew.Futility):
@@ -47,7 +62,7 @@ def answer(value):
 def public_signatures():
     """By dotted name, the (name, kind, default) of each argument. What is not called has None."""
     found = {}
-    for module in (ew, ew.plot, ew.export, ew.trials, ew.course):
+    for module in (ew, ew.plot, ew.export, ew.trials, ew.course, ma):
         for name in module.__all__:
             member, path = getattr(module, name), f"{module.__name__}.{name}"
             found[path] = arguments(member)
@@ -63,7 +78,7 @@ def arguments(member):
     if not callable(member) or (inspect.isclass(member) and issubclass(member, Exception)):
         return None
     return [
-        [each.name, each.kind.name, None if each.default is each.empty else repr(each.default)]
+        [each.name, each.kind.name, None if each.default is each.empty else ADDRESS.sub("", repr(each.default))]
         for each in inspect.signature(member).parameters.values()
         if not each.name.startswith("_")
     ]
@@ -81,10 +96,11 @@ def test_a_released_pickle_opens_whole(name):
     assert repr(value)
 
 
-def test_released_calls_still_work():
-    now = public_signatures()
-    assert not SIGNATURES.keys() - now.keys()
-    for path, released in SIGNATURES.items():
+@pytest.mark.parametrize("release", RELEASES)
+def test_released_calls_still_work(release):
+    then, now = json.loads((HERE / f"signatures-{release}.json").read_text()), public_signatures()
+    assert not then.keys() - now.keys()
+    for path, released in then.items():
         if released is None:
             continue
         current = {name: (place, kind, default) for place, (name, kind, default) in enumerate(now[path])}
