@@ -68,6 +68,10 @@ class SizeQuestion(Question):
         """A design that has equal arms already is not shown beside itself."""
         return {name: each for name, each in self.designs.items() if name != EQUAL or each != self.design}
 
+    def _distinct_results(self, found: Found) -> dict[str, xr.Dataset]:
+        by_name = dict(zip(self.designs, found["results"], strict=True))
+        return {name: by_name[name] for name in self._distinct}
+
     def seconds(self) -> float:
         if self.recipe.is_kept("results", self.memory):
             return 0
@@ -106,7 +110,8 @@ class SizeQuestion(Question):
         designs, better = self._distinct, self.design.better
         dataset = found["dataset"].sel(design=list(designs))
         drawn, rows = iter(pens([declaration_of(test).family for test in self.chosen.tests] * len(designs))), []
-        for (name, design), result in zip(designs.items(), found["results"], strict=False):
+        for name, result in self._distinct_results(found).items():
+            design = designs[name]
             group = heading(name, design, sized=design.looks is not None) if len(designs) > 1 else ""
             for position, label in enumerate(self.chosen.labels):
                 curve = result.isel(test=position)
@@ -137,7 +142,7 @@ class SizeQuestion(Question):
         return Page(lead, headings, rows, pictures, [*notes, *self._scopes(found)], notices)
 
     def _scopes(self, found: Found) -> Iterator[str]:
-        for name, result in zip(self._distinct, found["results"], strict=False):
+        for name, result in self._distinct_results(found).items():
             scope = "{}: sizes from {start} to {horizon} were examined".format(name, **result.attrs)
             step = result.attrs["step"]
             yield (
